@@ -2,6 +2,7 @@
 
 pub use crate::cli::main as command;
 pub use crate::driver::{Engine, Model};
+pub use crate::error::hide_caught_panics;
 pub use crate::flow::{Circuit, Draw, Flow, Harmonic, HarmonicCircuit, HarmonicFlow, Start, TOLERANCE};
 pub use crate::game::{Excess, Game, Nucleolus};
 pub use crate::lanes::{Complex, LANES, Lanes, Mask, Phasors};

@@ -3,8 +3,8 @@
 use nodalcast::internal::series::{self, Fill, Label, Mark, Options, Request};
 use nodalcast::internal::{Day, Notes, Source, read_game};
 
-// The first byte picks the settings.
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+// The first byte picks the settings. A decoder's panic that the reader catches is a refusal, not a crash.
+libfuzzer_sys::fuzz_target!(init: nodalcast::internal::hide_caught_panics(), |bytes: &[u8]| {
     let Some((&choice, bytes)) = bytes.split_first() else { return };
     let pick = |bit: u8| choice >> bit & 1 == 1;
     let options = Options {

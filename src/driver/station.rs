@@ -1,5 +1,7 @@
 //! One policy at work on one interval: its market, and storage that follows its plan.
 
+use std::collections::BTreeMap;
+
 use super::Model;
 use crate::lanes::{Lanes, Mask};
 use crate::pricing::{Event, Market, Policy};
@@ -14,6 +16,7 @@ pub struct Station<'a> {
     interval: usize,
     policy: Box<dyn Policy>,
     pub market: Market<'a>,
+    takers: BTreeMap<usize, Vec<usize>>,
 }
 
 /// One storage unit's day under one policy.
@@ -31,6 +34,15 @@ pub fn storages(model: &Model) -> impl Iterator<Item = (usize, &Storage)> {
     })
 }
 
+/// By each unit that storage charges from: the storage units that share it.
+fn takers(model: &Model) -> BTreeMap<usize, Vec<usize>> {
+    let mut takers: BTreeMap<usize, Vec<usize>> = BTreeMap::new();
+    for (source, unit) in storages(model).filter_map(|(unit, storage)| Some((storage.charges_from?, unit))) {
+        takers.entry(source).or_default().push(unit);
+    }
+    takers
+}
+
 /// What a storage unit may charge at, given one interval's inputs.
 fn charge_limit(model: &Model, storage: &Storage, share_of_source: f64, inputs: &[Lanes]) -> Lanes {
     let source = storage.charges_from.map(|source| &model.system.units[source]);
@@ -41,9 +53,9 @@ fn charge_limit(model: &Model, storage: &Storage, share_of_source: f64, inputs: 
 impl Plan {
     /// `prices` is by interval, and `means` is interval after interval, by input.
     pub fn new(model: &Model, unit: usize, storage: &Storage, prices: &[f64], means: &[Lanes]) -> Self {
-        let sharing = storages(model).filter(|(_, other)| other.charges_from == storage.charges_from);
-        let share_of_source =
-            storage.max_mw / sharing.map(|(_, other)| other.max_mw).sum::<f64>().max(f64::MIN_POSITIVE);
+        let sharing = storage.charges_from.and_then(|source| takers(model).remove(&source)).unwrap_or_default();
+        let shared_mw: f64 = sharing.iter().map(|&other| model.system.units[other].max_mw).sum();
+        let share_of_source = storage.max_mw / shared_mw.max(f64::MIN_POSITIVE);
         let limits: Vec<f64> = means
             .chunks_exact(model.inputs.len())
             .map(|inputs| charge_limit(model, storage, share_of_source, inputs)[0])
@@ -60,6 +72,7 @@ impl<'a> Station<'a> {
             interval,
             policy: spec.build(&model.system),
             market: Market::new(&model.system, spec, interval, model.inputs.len()),
+            takers: takers(model),
         }
     }
 
@@ -89,9 +102,8 @@ impl<'a> Station<'a> {
     pub fn evaluate(&mut self, inputs: &[Lanes], live: Mask) {
         self.market.evaluate(self.policy.as_mut(), inputs, live);
         // Charging was held to the source's output at λ, which a policy may have lowered since.
-        for source in storages(self.model).filter_map(|(_, storage)| storage.charges_from) {
-            let takers = storages(self.model).filter(|(_, storage)| storage.charges_from == Some(source));
-            let taken: Lanes = takers.map(|(unit, _)| self.market.output[unit].min(Lanes::ZERO)).sum();
+        for (&source, takers) in &self.takers {
+            let taken: Lanes = takers.iter().map(|&unit| self.market.output[unit].min(Lanes::ZERO)).sum();
             let short = (self.market.output[source] + taken).test(|spare| spare < -1e-6);
             self.market.note(Event::ChargedFromGrid, short & self.market.live);
         }

@@ -20,7 +20,7 @@ use multiversion::multiversion;
 use crate::grid::{Feeder, Grid};
 use crate::lanes::{Complex, Lanes, Mask, Phasors, dispatch};
 pub use guess::Guess;
-pub use harmonics::{Converter, Draw, Harmonic, HarmonicCircuit, HarmonicFlow};
+pub use harmonics::{Draw, Harmonic, HarmonicCircuit, HarmonicFlow};
 pub use limits::{BROKEN_PCT, Limit, LimitKind};
 use newton::Newton;
 use sweep::{Sweep, Voltages};

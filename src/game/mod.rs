@@ -32,12 +32,11 @@ impl Game {
         self.worth.clear();
     }
 
-    /// Adds a part, and lends its table for any last changes.
-    pub fn push(&mut self, table: impl IntoIterator<Item = f64>) -> &mut [f64] {
+    /// Adds a part.
+    pub fn push(&mut self, table: impl IntoIterator<Item = f64>) {
         let start = self.worth.len();
         self.worth.extend(table);
         self.sizes.push((self.worth.len() - start).ilog2() as usize);
-        &mut self.worth[start..]
     }
 
     pub fn players(&self) -> usize {

@@ -10,7 +10,7 @@
 //! one part's coalition together with that part's e. The first stage finds the least Σe, and the later
 //! ones widen the gaps below each e. That orders the whole game's excesses alike, from far fewer rows.
 
-use super::vertex::Vertex;
+use super::vertex::{Vertex, generic};
 use super::{Game, coalition_sums};
 use crate::dense::{add_scaled, dot};
 
@@ -61,13 +61,6 @@ struct Stage<'a> {
     scale: f64,
     /// Whether t is a rise in the last part's e, and so in Σe.
     finds_greatest: bool,
-}
-
-/// Numbers in [1, 2) with no simple relation between them.
-pub fn generic(index: usize) -> f64 {
-    let mixed = (index as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    let mixed = (mixed ^ mixed >> 31).wrapping_mul(0xBF58_476D_1CE4_E5B9);
-    1.0 + ((mixed ^ mixed >> 29) >> 11) as f64 / (1u64 << 53) as f64
 }
 
 fn total(amounts: &[f64], mut row: Row) -> f64 {

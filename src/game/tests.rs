@@ -8,7 +8,7 @@ fn game_of(tables: &[Vec<f64>]) -> Game {
     let mut game = Game::default();
     // A part with no players must change nothing.
     game.push([0.0]);
-    tables.iter().for_each(|table| _ = game.push(table.iter().copied()));
+    tables.iter().for_each(|table| game.push(table.iter().copied()));
     game
 }
 

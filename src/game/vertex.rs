@@ -21,6 +21,13 @@ pub struct Vertex {
     pub point: Vec<f64>,
 }
 
+/// Numbers in [1, 2) with no simple relation between them.
+pub fn generic(index: usize) -> f64 {
+    let mixed = (index as u64 + 1).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let mixed = (mixed ^ mixed >> 31).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+    1.0 + ((mixed ^ mixed >> 29) >> 11) as f64 / (1u64 << 53) as f64
+}
+
 impl Vertex {
     /// Starts again from the unit matrix. [`Self::insert`] must then fill every place.
     pub fn reset(&mut self, size: usize) {
@@ -28,7 +35,7 @@ impl Vertex {
         self.inverse.clear();
         self.inverse.extend((0..size * size).map(|entry| f64::from(entry % (size + 1) == 0)));
         self.nudge.clear();
-        self.nudge.extend((0..size).map(super::nucleolus::generic));
+        self.nudge.extend((0..size).map(generic));
         for vector in [&mut self.point, &mut self.blend, &mut self.pivot_column] {
             vector.clear();
             vector.resize(size, 0.0);

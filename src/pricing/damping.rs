@@ -40,7 +40,7 @@ impl Damping {
     /// Sets what a unit that answers to its price wants, down to `least`.
     #[inline(always)]
     pub fn aim(&mut self, index: usize, unit: &Unit, price: Lanes, least: f64) {
-        let free = (price - unit.cost_b) / (2.0 * unit.cost_a);
+        let free = unit.unbounded_output(price);
         self.wanted[index] = free.max(Lanes::splat(least)).min(Lanes::splat(unit.max_mw));
         self.beyond[index] = free - self.wanted[index];
     }

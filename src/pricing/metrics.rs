@@ -2,19 +2,11 @@
 
 use multiversion::multiversion;
 
+use super::layout::{Layout, Sink, Table};
 use super::{Market, PolicySpec, System, Tariff};
 use crate::flow::BROKEN_PCT;
 use crate::lanes::{Lanes, Mask, Phasors};
 use crate::units::Kind;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Table {
-    Inputs,
-    System,
-    Units,
-    Buses,
-    Branches,
-}
 
 /// The day's totals, in the order of [`Market::rates`].
 pub const TOTALS: [&str; 9] = [
@@ -30,50 +22,6 @@ pub const TOTALS: [&str; 9] = [
 ];
 const CONTRIBUTIONS: [&str; 3] =
     ["loss_contribution_per_h", "emission_contribution_per_h", "harmonic_contribution_per_h"];
-
-/// One row of a table. Rows that always agree share a cell.
-#[derive(Debug, Clone, Copy)]
-pub struct Row {
-    pub table: Table,
-    /// The place of its input, unit, bus or branch.
-    pub key: usize,
-    /// Its place in [`Layout::metrics`].
-    pub metric: usize,
-    pub cell: usize,
-}
-
-#[derive(Debug, Clone, Default)]
-pub struct Layout {
-    pub metrics: Vec<String>,
-    pub rows: Vec<Row>,
-    pub cells: usize,
-}
-
-trait Sink {
-    fn cell(&mut self, value: Lanes) -> usize;
-    fn row(&mut self, table: Table, key: usize, metric: &str, cell: usize);
-    const NAMES: bool;
-
-    #[inline(always)]
-    fn put(&mut self, table: Table, key: usize, metric: &str, value: Lanes) {
-        let cell = self.cell(value);
-        self.row(table, key, metric, cell);
-    }
-}
-
-impl Sink for Layout {
-    const NAMES: bool = true;
-
-    fn cell(&mut self, _: Lanes) -> usize {
-        self.cells += 1;
-        self.cells - 1
-    }
-
-    fn row(&mut self, table: Table, key: usize, metric: &str, cell: usize) {
-        let metric = self.metric(metric);
-        self.rows.push(Row { table, key, metric, cell });
-    }
-}
 
 /// Writes one batch.
 struct Values<'a> {
@@ -102,32 +50,6 @@ impl Layout {
         let mut layout = Self::default();
         list(&Market::new(system, spec, 0, inputs), &mut layout);
         layout
-    }
-
-    pub fn of_inputs(inputs: usize) -> Self {
-        let mut layout = Self::default();
-        (0..inputs).for_each(|input| layout.put(Table::Inputs, input, "value", Lanes::ZERO));
-        layout
-    }
-
-    /// Adds a row that the caller has the value of, and gives its cell.
-    pub fn append(&mut self, table: Table, key: usize, metric: &str) -> usize {
-        self.put(table, key, metric, Lanes::ZERO);
-        self.cells - 1
-    }
-
-    pub fn find(&self, table: Table, key: usize, metric: &str) -> Option<usize> {
-        self.rows
-            .iter()
-            .find(|row| row.table == table && row.key == key && self.metrics[row.metric] == metric)
-            .map(|row| row.cell)
-    }
-
-    fn metric(&mut self, name: &str) -> usize {
-        self.metrics.iter().position(|known| known == name).unwrap_or_else(|| {
-            self.metrics.push(name.to_owned());
-            self.metrics.len() - 1
-        })
     }
 }
 

@@ -10,6 +10,7 @@ mod dlmp;
 mod events;
 mod incentive;
 mod kalman;
+mod layout;
 mod ledger;
 mod marginal;
 mod market;
@@ -26,8 +27,9 @@ mod uniform;
 use crate::flow::TOLERANCE;
 use crate::lanes::Lanes;
 pub use events::{Breach, EVENTS, Event, Failure};
+pub use layout::{Layout, Table};
 pub use market::{Market, Round, Stage};
-pub use metrics::{Layout, TOTALS, Table};
+pub use metrics::TOTALS;
 pub use system::{Damage, Emissions, Harmonics, Load, System};
 
 /// Sets the prices of one interval, eight cases at a time.

@@ -7,6 +7,7 @@ mod parquet;
 mod rows;
 mod samples;
 mod study;
+mod summary;
 mod tables;
 
 use std::path::Path;
@@ -15,9 +16,10 @@ use crate::driver::Outcome;
 use crate::error::{Error, Result};
 use crate::scenario::Prepared;
 pub use backtest::{Backtest, Score};
-pub use manifest::{Manifest, PolicySummary, TotalRow};
+pub use manifest::Manifest;
 pub use samples::{Kept, write_samples};
 pub use study::{StudyManifest, StudyRun, spell};
+pub use summary::{PolicySummary, TotalRow};
 
 /// The version of the tables' columns and of `run.json`.
 pub const FORMAT: u32 = 1;

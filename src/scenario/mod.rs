@@ -6,6 +6,7 @@ pub mod examples;
 mod file;
 mod overrides;
 mod schema;
+mod toml_file;
 mod unit_file;
 
 pub use build::{Cache, Prepared, evaluate_forecast, prepare};
@@ -15,3 +16,6 @@ pub use schema::json_schema;
 
 /// The scenario format that this release writes and reads.
 pub const FORMAT: u32 = 1;
+
+/// A path through the tree. Places in lists count from 0.
+type Key = Vec<String>;

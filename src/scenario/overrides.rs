@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use super::document::{Document, Key, item_name};
-use super::unit_file;
+use super::document::{Document, item_name};
+use super::{Key, unit_file};
 use crate::error::Problem;
 use crate::pricing::{KINDS, Kind};
 use crate::text::{choices, quoted};

@@ -6,7 +6,7 @@ use schemars::generate::SchemaSettings;
 use schemars::transform::RecursiveTransform;
 use serde_json::{Map, Value, json};
 
-use super::document::Key;
+use super::Key;
 use super::file::ScenarioFile;
 use crate::text::{choices, listed, quoted};
 

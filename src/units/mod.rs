@@ -66,11 +66,17 @@ impl Unit {
         matches!(self.kind, Kind::Source { .. })
     }
 
+    /// Where the marginal cost meets the price, whatever the unit's bounds. It must answer its price.
+    #[inline(always)]
+    pub fn unbounded_output(&self, price: Lanes) -> Lanes {
+        (price - self.cost_b) / (2.0 * self.cost_a)
+    }
+
     /// A thermal unit's most profitable output.
     #[inline(always)]
     pub fn thermal_output(&self, price: Lanes) -> Lanes {
         if self.cost_a > 0.0 {
-            ((price - self.cost_b) / (2.0 * self.cost_a)).max(Lanes::splat(self.min_mw)).min(Lanes::splat(self.max_mw))
+            self.unbounded_output(price).max(Lanes::splat(self.min_mw)).min(Lanes::splat(self.max_mw))
         } else {
             price.map(|price| if price >= self.cost_b { self.max_mw } else { self.min_mw })
         }

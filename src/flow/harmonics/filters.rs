@@ -1,7 +1,7 @@
 //! Converters as active filters. From the leaves up, each cancels the same fraction of every order
 //! of the current still uncancelled at and below its node. In a meshed feeder it sees only its own node.
 
-use super::{Converter, Draw};
+use super::Draw;
 use crate::grid::Grid;
 use crate::lanes::{Lanes, Phasors};
 
@@ -14,8 +14,7 @@ pub struct Filters {
 }
 
 impl Filters {
-    pub fn new(grid: &Grid, draws: &[Draw], converters: &[Converter]) -> Self {
-        let nodes: Vec<usize> = converters.iter().map(|converter| converter.node).collect();
+    pub fn new(grid: &Grid, draws: &[Draw], nodes: &[usize]) -> Self {
         let mut downward: Vec<usize> = (0..nodes.len()).collect();
         downward.sort_by_key(|&converter| nodes[converter]);
         let (mut waiting, mut upward) = (downward.into_iter().peekable(), Vec::new());
@@ -29,7 +28,7 @@ impl Filters {
             }
         }
         upward.reverse();
-        Self { nodes, upward, first: draws.iter().map(|draw| nearest[draw.node]).collect() }
+        Self { nodes: nodes.to_vec(), upward, first: draws.iter().map(|draw| nearest[draw.node]).collect() }
     }
 
     pub fn count(&self) -> usize {

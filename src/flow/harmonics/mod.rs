@@ -31,12 +31,6 @@ pub struct Draw {
     pub spectrum: Vec<Harmonic>,
 }
 
-/// A unit that can filter.
-#[derive(Debug, Clone, Copy)]
-pub struct Converter {
-    pub node: usize,
-}
-
 /// What every thread shares.
 pub struct HarmonicCircuit {
     orders: Vec<Order>,
@@ -88,8 +82,8 @@ pub struct HarmonicFlow {
 }
 
 impl HarmonicCircuit {
-    /// `supply` is each supply point's impedance at the fundamental.
-    pub fn new(grid: &Grid, supply: Complex, draws: &[Draw], converters: &[Converter]) -> Self {
+    /// `supply` is each supply point's impedance at the fundamental, and `converters` are the nodes of units that can filter.
+    pub fn new(grid: &Grid, supply: Complex, draws: &[Draw], converters: &[usize]) -> Self {
         let mut orders: Vec<u32> = draws.iter().flat_map(|draw| &draw.spectrum).map(|line| line.order).collect();
         orders.sort_unstable();
         orders.dedup();
@@ -98,11 +92,7 @@ impl HarmonicCircuit {
         let orders: Vec<Order> =
             orders.into_iter().map(|order| Order::new(grid, order, supply, draws, meshed)).collect();
         let mut driven: Vec<bool> = (0..grid.nodes.len()).map(|node| meshed || node < grid.roots.len()).collect();
-        draws
-            .iter()
-            .map(|draw| draw.node)
-            .chain(converters.iter().map(|converter| converter.node))
-            .for_each(|node| driven[node] = true);
+        draws.iter().map(|draw| draw.node).chain(converters.iter().copied()).for_each(|node| driven[node] = true);
         (0..grid.nodes.len()).rev().for_each(|node| driven[grid.links[node].parent] |= driven[node]);
         Self {
             driven,

@@ -90,7 +90,7 @@ fn behind_a_reactance(capacitor: f64, meshed: bool, filter: f64) -> Result<f64, 
         &grid,
         Complex::new(0.0, 0.01),
         &[Draw { node: 0, spectrum: lines(&[(5, 0.2), (7, 0.14)]) }],
-        &[Converter { node: 0 }],
+        &[0],
     );
     let mut flow = HarmonicFlow::new(&grid, &circuit);
     (flow.nonlinear[0], flow.capacity[0]) = (Phasors::splat(Complex::ONE), Lanes::splat(filter));

@@ -248,8 +248,9 @@ fn pay(market: &mut Market, games: &Games, damping: &mut Damping) {
         market.price[index] = price;
         if unit.answers_price() {
             damping.aim(index, unit, price.re, unit.min_mw.max(TOKEN_OUTPUT * unit.max_mw));
+            damping.wanted[index] = games.plays[index].pick(damping.wanted[index], output);
+        } else {
+            damping.wanted[index] = output;
         }
-        damping.wanted[index] =
-            if unit.answers_price() { games.plays[index].pick(damping.wanted[index], output) } else { output };
     }
 }

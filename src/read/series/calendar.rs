@@ -1,6 +1,6 @@
 //! Places a file's dates and clocks on the UTC line, through clock changes.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, HashSet};
 
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
@@ -17,44 +17,6 @@ pub struct Placed {
     /// By entry. `None` for an empty cell at a time that doesn't exist.
     pub starts: Vec<Option<i64>>,
     pub step: i64,
-}
-
-/// One order for all the files of a series.
-pub fn date_order(layouts: &[(Table, Found)], request: &Request) -> Result<DateOrder, Problem> {
-    let entries = || layouts.iter().flat_map(|(table, found)| found.entries.iter().map(move |entry| (table, entry)));
-    let mut written: Vec<Written> =
-        entries().map(|(_, entry)| entry.date).filter(|date| matches!(date, Written::Either { .. })).collect();
-    written.dedup();
-    let dates = |order| written.iter().map(|date| date.date(order)).collect::<Option<BTreeSet<Date>>>();
-    let unbroken = |dates: &BTreeSet<Date>| {
-        dates.len() > 1
-            && dates
-                .first()
-                .zip(dates.last())
-                .is_some_and(|(first, last)| time::days_between(*first, *last) + 1 == dates.len() as i64)
-    };
-    let dotted = written.iter().all(|date| matches!(date, Written::Either { dotted: true, .. }));
-    match (request.options.date_order, dates(DateOrder::DayFirst), dates(DateOrder::MonthFirst)) {
-        (Some(order), ..) => Ok(order),
-        (_, None, Some(_)) => Ok(DateOrder::MonthFirst),
-        (_, Some(by_day), Some(by_month)) if !dotted && !unbroken(&by_day) => {
-            let doubtful = entries()
-                .find(|(_, entry)| entry.date.date(DateOrder::DayFirst) != entry.date.date(DateOrder::MonthFirst));
-            match doubtful.filter(|_| !unbroken(&by_month)) {
-                None => Ok(DateOrder::MonthFirst),
-                Some((table, entry)) => {
-                    let [one, other] = [DateOrder::DayFirst, DateOrder::MonthFirst]
-                        .map(|order| entry.date.date(order).unwrap_or_default());
-                    let cure = "Set date_order to \"day-first\" or \"month-first\"";
-                    Err(table.problem_at(
-                        entry.row,
-                        format!("the date may be {one} or {other}, and nothing in the file settles it. {cure}"),
-                    ))
-                }
-            }
-        }
-        _ => Ok(DateOrder::DayFirst),
-    }
 }
 
 struct Placer<'a> {

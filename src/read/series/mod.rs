@@ -6,6 +6,7 @@
 mod across;
 mod calendar;
 mod columns;
+mod date_order;
 mod down;
 mod header;
 mod names;
@@ -174,7 +175,7 @@ pub fn read(sources: &[Source], request: &Request, notes: &mut Notes) -> Result<
             return Err(problem);
         }
     }
-    let order = calendar::date_order(&layouts, request)?;
+    let order = date_order::settle(&layouts, request)?;
     for (index, (table, found)) in layouts.iter_mut().enumerate() {
         let cells = found.entries.iter().map(|entry| (entry.row, entry.column));
         let numbers = Numbers::new(
@@ -184,7 +185,7 @@ pub fn read(sources: &[Source], request: &Request, notes: &mut Notes) -> Result<
             &[],
             request.options.dialect.decimal,
         );
-        let mut values = values(table, found, numbers, &mut timeline)?;
+        let mut values = values(table, found, numbers)?;
         drop_markers(&mut values, found);
         let scaled = |value: f64| Some(value * request.options.scale.unwrap_or(1.0)).filter(|value| value.is_finite());
         values.iter_mut().for_each(|value| *value = scaled(*value).unwrap_or(f64::NAN));
@@ -223,14 +224,11 @@ impl From<Problem> for Miss {
 }
 
 /// By entry, with NaN for a gap. Text that is no number is a gap too, which can explain itself later.
-fn values(table: &Table, found: &Found, numbers: Numbers, timeline: &mut Timeline) -> Result<Vec<f64>, Problem> {
+fn values(table: &Table, found: &Found, numbers: Numbers) -> Result<Vec<f64>, Problem> {
     let value = |entry: &Entry| match numbers.read(table, entry.row, entry.column) {
         Ok(value) => Ok(value.unwrap_or(f64::NAN)),
         Err(why) if table::is_number(table.cell(entry.row, entry.column)) => Err(table.problem_at(entry.row, why)),
-        Err(_) => {
-            timeline.unreadable += 1;
-            Ok(f64::NAN)
-        }
+        Err(_) => Ok(f64::NAN),
     };
     found.entries.iter().map(value).collect()
 }

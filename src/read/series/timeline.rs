@@ -32,8 +32,6 @@ pub struct Timeline {
     pub typical_year: bool,
     /// Whether it was taken to be for the day that it was read for.
     pub undated: bool,
-    /// Cells with text that is no number.
-    pub unreadable: usize,
     pub name: String,
     /// Rows with a time but no value: when, where, and what they hold.
     blanks: Vec<(i64, String, String)>,
@@ -49,7 +47,6 @@ impl Timeline {
             points: Vec::new(),
             typical_year: options.typical_year,
             undated: false,
-            unreadable: 0,
             name: String::new(),
             blanks: Vec::new(),
             column,

@@ -2,7 +2,7 @@
 
 use super::network::Named;
 use super::{At, Builder};
-use crate::flow::{Converter, Draw, Harmonic, HarmonicCircuit};
+use crate::flow::{Draw, Harmonic, HarmonicCircuit};
 use crate::lanes::Complex;
 use crate::pricing::{Damage, Harmonics, System};
 use crate::scenario::file::{HarmonicKeys, Rectifier, Spectrum};
@@ -93,7 +93,7 @@ pub fn assemble(keys: &HarmonicKeys, nonlinear: &[Nonlinear], system: &System) -
     };
     let (shares, draws): (Vec<(usize, f64)>, Vec<Draw>) = nonlinear.iter().filter_map(served).unzip();
     let converters: Vec<usize> = (0..system.units.len()).filter(|&unit| system.units[unit].filter.is_some()).collect();
-    let nodes: Vec<Converter> = converters.iter().map(|&unit| Converter { node: system.units[unit].node }).collect();
+    let nodes: Vec<usize> = converters.iter().map(|&unit| system.units[unit].node).collect();
     let supply = Complex::from_polar(1.0 / keys.short_circuit_mva, keys.x_over_r.unwrap_or(10.0).atan());
     let (given, usual) = (&keys.damage, Damage::NAZARI);
     Harmonics {

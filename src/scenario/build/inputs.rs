@@ -5,8 +5,10 @@ use super::{At, Builder};
 use crate::scenario::file::{PriceKeys, ScenarioFile};
 use crate::text::{choices, quoted};
 use crate::time::{Day, HOUR};
-use crate::uncertainty::{Copula, Curve, Input, Marginal, Shapes};
+use crate::uncertainty::{Copula, Curve, Input, Marginal, PRICE, Shapes};
 
+/// The first load group's place among the inputs.
+pub const FIRST_GROUP: usize = PRICE + 1;
 /// An AR(1) path needs some shock at each step.
 const MOST_PERSISTENCE: f64 = 0.999_999;
 

@@ -1,7 +1,9 @@
 //! Checks a scenario's keys against its files and each other, and builds the model. Every problem is reported at once.
 
+mod driver;
 mod emissions;
 mod evaluation;
+mod generators;
 mod harmonics;
 mod inputs;
 mod load;
@@ -9,7 +11,9 @@ mod network;
 mod policies;
 mod series;
 mod sites;
+mod system;
 mod units;
+mod weather;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -17,9 +21,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::document::{Document, Key};
 use super::file::{DayKeys, ScenarioFile};
-use super::{FORMAT, schema};
+use super::{Document, FORMAT, Key, schema};
 use crate::driver::Model;
 use crate::error::Problem;
 use crate::forecast::Forecaster;

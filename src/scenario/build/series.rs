@@ -72,6 +72,7 @@ impl Builder<'_> {
         }
         let (timeline, notes) = &self.cache.timelines[&key];
         notes.remarks.iter().for_each(|remark| self.notes.remark(remark));
+        notes.warnings.iter().for_each(|warning| self.notes.warn(warning));
         Some(timeline.clone())
     }
 }

@@ -1,20 +1,12 @@
 //! Wind and solar sites: from parameters, or fitted to the weather around the date.
 
-use std::ops::RangeInclusive;
-
-use rayon::prelude::*;
-
-use super::inputs::Fitted;
+use super::inputs::{FIRST_GROUP, Fitted};
 use super::{At, Builder};
-use crate::scenario::file::{ScenarioFile, SeriesFile, SolarKeys, WindKeys};
-use crate::text::{counted, rounded};
-use crate::time::{self, DAY, Day, HOUR};
-use crate::uncertainty::{Curve, Marginal, Shapes, fit, normal_quantile};
+use crate::scenario::file::{ScenarioFile, SolarKeys, WindKeys};
+use crate::text::rounded;
+use crate::time::Day;
+use crate::uncertainty::{Curve, Marginal, Shapes, fit};
 use crate::units::{Panel, Turbine};
-
-/// Days on either side of the date.
-const WINDOW: i64 = 15;
-const FEWEST_OBSERVATIONS: usize = 10;
 
 /// By input.
 pub fn imbalance_costs(file: &ScenarioFile) -> Vec<Option<[f64; 2]>> {
@@ -22,37 +14,12 @@ pub fn imbalance_costs(file: &ScenarioFile) -> Vec<Option<[f64; 2]>> {
         Some([site.shortfall_cost, site.spill_cost].map(|cost| cost.unwrap_or(0.0)))
             .filter(|costs| costs[0] + costs[1] > 0.0)
     };
-    [vec![None; 2 + file.load.group.len()], file.wind.iter().map(of_site).collect(), vec![None; file.solar.len()]]
-        .concat()
-}
-
-/// Observations of each hour of the day, on like days.
-struct Weather {
-    /// By hour, with NaN for a gap.
-    hours: Vec<Vec<f64>>,
-    per_hour: usize,
-}
-
-impl Weather {
-    fn at(&self, interval: usize) -> Vec<f64> {
-        self.hours[interval / self.per_hour].iter().copied().filter(|value| !value.is_nan()).collect()
-    }
-
-    /// Of the normal scores of ranks, from one hour to the next.
-    fn autocorrelation(&self) -> f64 {
-        let scores = |hour: &Vec<f64>| -> Vec<f64> {
-            let count = |holds: &dyn Fn(f64) -> bool| hour.iter().filter(|&&value| holds(value)).count() as f64;
-            let known = count(&|value| !value.is_nan());
-            let varies = count(&|value| value > 0.0) > known / 2.0;
-            let score = |&own: &f64| {
-                normal_quantile((count(&|value| value < own) + count(&|value| value == own) / 2.0) / known)
-            };
-            hour.iter().map(|own| if varies && !own.is_nan() { score(own) } else { f64::NAN }).collect()
-        };
-        let scores: Vec<Vec<f64>> = self.hours.par_iter().map(scores).collect();
-        let pairs = scores.windows(2).flat_map(|pair| pair[0].iter().copied().zip(pair[1].iter().copied()));
-        fit::correlation(&pairs.filter(|(one, other)| !(one + other).is_nan()).collect::<Vec<_>>()).clamp(0.0, 0.99)
-    }
+    [
+        vec![None; FIRST_GROUP + file.load.group.len()],
+        file.wind.iter().map(of_site).collect(),
+        vec![None; file.solar.len()],
+    ]
+    .concat()
 }
 
 impl Builder<'_> {
@@ -184,58 +151,5 @@ impl Builder<'_> {
             }
             _ => self.refuse(at, "give exactly one of peak_w_m2, mean_w_m2 and history"),
         }
-    }
-
-    /// Values outside `possible` are the codes with which stations mark a gap.
-    fn weather(&mut self, at: &At, file: &SeriesFile, day: &Day, possible: RangeInclusive<f64>) -> Option<Weather> {
-        let at = at.key("history");
-        let timeline = self.timeline(&at, file, day)?;
-        let first_year = if timeline.typical_year {
-            day.date.year()
-        } else {
-            time::local(timeline.points[0].start, &day.zone).year() - 1
-        };
-        let anniversary =
-            |year: i16| day.date.with().year(year).build().or_else(|_| day.date.with().year(year).day(28).build()).ok();
-        let shifts: Vec<i64> = (first_year..=day.date.year())
-            .filter_map(anniversary)
-            .flat_map(|date| (-WINDOW..=WINDOW).map(move |days| DAY * (days + time::days_between(day.date, date))))
-            .collect();
-        let observe =
-            |start: i64| timeline.over(start, HOUR).filter(|_| timeline.typical_year || start + HOUR <= day.start);
-        let per_hour = (HOUR / day.step) as usize;
-        let mut hours: Vec<Vec<f64>> = day
-            .starts()
-            .step_by(per_hour)
-            .map(|start| shifts.iter().map(|shift| observe(start + shift).unwrap_or(f64::NAN)).collect())
-            .collect();
-        let impossible = hours
-            .iter_mut()
-            .flatten()
-            .filter(|value| !value.is_nan() && !possible.contains(value))
-            .map(|value| *value = f64::NAN)
-            .count();
-        if impossible > 0 {
-            self.warn(
-                &at,
-                format!("skipped {} outside {} to {}", counted(impossible, "value"), possible.start(), possible.end()),
-            );
-        }
-        let weather = Weather { hours, per_hour };
-        let fewest = (0..day.intervals).map(|interval| weather.at(interval).len()).min().unwrap_or(0);
-        let cure = "Add that season from an earlier year, or set typical_year = true to ignore the year";
-        let message = format!(
-            "some hour has only {} before {} within {WINDOW} days of that date, and a fit needs {FEWEST_OBSERVATIONS}: it has {}. {cure}",
-            counted(fewest, "value"),
-            day.date,
-            timeline.extent()
-        );
-        self.require(&at, fewest >= FEWEST_OBSERVATIONS, message)?;
-        self.notes.remark(format!(
-            "{}: fitted hour by hour, to at least {} each",
-            timeline.name,
-            counted(fewest, "value")
-        ));
-        Some(weather)
     }
 }

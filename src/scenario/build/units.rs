@@ -1,10 +1,10 @@
-//! The scenario's units, and what becomes of the network file's own generators.
+//! The scenario's units.
 
 use super::network::Named;
 use super::{At, Builder, given, inputs};
-use crate::grid::{Anchor, Generator, Network};
-use crate::scenario::file::{FilterWhen, Generators, Offer, ScenarioFile, UnitKeys, UnitKind};
-use crate::text::{choices, counted, listed, made_unique, quoted, rounded};
+use crate::grid::{Anchor, Network};
+use crate::scenario::file::{FilterWhen, Offer, ScenarioFile, UnitKeys, UnitKind};
+use crate::text::{choices, quoted};
 use crate::units::{Filter, Kind, Storage, Unit};
 
 pub fn takes(kind: UnitKind, key: &str) -> bool {
@@ -250,81 +250,5 @@ impl Builder<'_> {
             );
         }
         placed
-    }
-
-    pub(super) fn adopt_generators(
-        &mut self,
-        treatment: Generators,
-        network: &mut Network,
-        units: &mut Vec<Unit>,
-        pollutants: usize,
-    ) {
-        if network.generators.is_empty() {
-            return;
-        }
-        let (count, output) = (
-            counted(network.generators.len(), "generator"),
-            rounded(network.generators.iter().map(|generator| generator.output.re).sum(), 4),
-        );
-        match treatment {
-            Generators::Fixed => self.notes.remark(format!(
-                "network: its {count} keep set points of {output} MW in all. To price them, set generators = \"priced\""
-            )),
-            Generators::Off => self.notes.remark(format!("network: its {count} are off")),
-            Generators::Priced => self.notes.remark(format!(
-                "network: its {count} are thermal units, with the file's costs and limits, and no emissions"
-            )),
-        }
-        network.generators.retain(|_| treatment != Generators::Off);
-        let priced: Vec<Generator> = network.generators.extract_if(.., |_| treatment == Generators::Priced).collect();
-        let uncosted: Vec<&str> =
-            priced.iter().filter(|generator| !has_cost(generator)).map(|generator| generator.name.as_str()).collect();
-        if !uncosted.is_empty() {
-            self.notes.warn(format!(
-                "network: the file gives no convex quadratic cost for {}, so each stays at its set point at no cost",
-                listed(uncosted, 8)
-            ));
-        }
-        for generator in &priced {
-            network.buses[generator.bus].held = generator.holds.or(network.buses[generator.bus].held);
-            // Reactive power alone has no power factor to keep.
-            network.buses[generator.bus].fixed.im += if generator.output.re == 0.0 { generator.output.im } else { 0.0 };
-            units.push(priced_unit(generator, pollutants));
-        }
-        let names = made_unique(units.iter().map(|unit| unit.name.clone()).collect());
-        units.iter_mut().zip(names).for_each(|(unit, name)| unit.name = name);
-        network.fix_generators();
-    }
-}
-
-fn has_cost(generator: &Generator) -> bool {
-    generator.cost.is_some_and(|[a, ..]| a >= 0.0)
-}
-
-fn priced_unit(generator: &Generator, pollutants: usize) -> Unit {
-    let set_point = generator.output.re;
-    let [cost_a, cost_b, cost_c] = generator.cost.filter(|_| has_cost(generator)).unwrap_or_default();
-    let (min_mw, max_mw) = if has_cost(generator) {
-        (generator.min_mw, generator.max_mw.unwrap_or(set_point).max(generator.min_mw))
-    } else {
-        (set_point, set_point)
-    };
-    let tan_phi = if set_point == 0.0 { 0.0 } else { generator.output.im / set_point };
-    Unit {
-        name: generator.name.clone(),
-        kind: Kind::Thermal,
-        bus: generator.bus,
-        node: 0,
-        min_mw,
-        max_mw,
-        cost_a,
-        cost_b,
-        cost_c,
-        power_factor: tan_phi.atan().cos(),
-        tan_phi,
-        emission: vec![0.0; pollutants],
-        offer: None,
-        filter: None,
-        holds_voltage: generator.holds.is_some(),
     }
 }

@@ -1,0 +1,128 @@
+//! One policy's day in brief, as `run.json`, the page and the command show it.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::driver::{Model, PolicyOutcome, Risk, Total};
+use crate::pricing::{Breach, EVENTS, TOTALS, Table};
+use crate::stats::Summary;
+
+/// The tables hold the probabilities of all.
+const MOST_RISKS: usize = 200;
+/// Student's t at 97.5%, for the degrees of freedom that the replicates give.
+const REAL_BEYOND_SE: f64 = 2.13;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PolicySummary {
+    pub name: String,
+    pub kind: String,
+    pub evaluations: u64,
+    pub failures: usize,
+    pub failure_reasons: BTreeMap<String, usize>,
+    pub fallbacks: BTreeMap<String, u64>,
+    /// Over the day and the reported buses.
+    pub mean_lmp: Option<f64>,
+    /// The highest interval's mean of `thd_max_pct`.
+    pub peak_thd_pct: Option<f64>,
+    pub totals: BTreeMap<String, TotalRow>,
+    /// This policy less the baseline.
+    pub differences: BTreeMap<String, TotalRow>,
+    pub limits_broken: usize,
+    pub limits_at_risk: Vec<LimitAtRisk>,
+}
+
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
+pub struct TotalRow {
+    pub mean: Option<f64>,
+    pub sd: Option<f64>,
+    pub se: Option<f64>,
+    pub p05: Option<f64>,
+    pub p50: Option<f64>,
+    pub p95: Option<f64>,
+    pub n: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub cvar95: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub share_lower: Option<f64>,
+    /// Whether a difference stands out from sampling noise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub real: Option<bool>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct LimitAtRisk {
+    pub limit: String,
+    /// The interval in which it is likeliest to be broken.
+    pub interval: usize,
+    pub probability: Option<f64>,
+    pub excess_pct: f64,
+}
+
+fn known(value: f64) -> Option<f64> {
+    value.is_finite().then_some(value)
+}
+
+impl TotalRow {
+    fn new(summary: &Summary) -> Self {
+        let ([mean, sd, se], [p05, p50, p95]) =
+            ([summary.mean, summary.sd, summary.se].map(known), summary.quantiles.map(known));
+        Self { mean, sd, se, p05, p50, p95, n: summary.n, ..Self::default() }
+    }
+
+    pub fn summary(&self) -> Summary {
+        let [mean, sd, se, low, middle, high] =
+            [self.mean, self.sd, self.se, self.p05, self.p50, self.p95].map(|value| value.unwrap_or(f64::NAN));
+        Summary { mean, sd, se, quantiles: [low, middle, high], n: self.n }
+    }
+}
+
+impl PolicySummary {
+    pub(super) fn new(model: &Model, policy: usize, outcome: &PolicyOutcome) -> Self {
+        let (spec, layout) = (&model.policies[policy], &outcome.series.layout);
+        let means = |table: Table, metric: &'static str| {
+            let rows = layout.rows.iter().filter(move |row| row.table == table && layout.metrics[row.metric] == metric);
+            rows.flat_map(|row| outcome.series.summaries.iter().filter_map(|cells| known(cells[row.cell].mean)))
+        };
+        let mut reasons = std::collections::HashMap::new();
+        outcome.failures.iter().for_each(|failure| *reasons.entry(failure.2).or_default() += 1);
+        let total = |total: &Total| {
+            (TOTALS[total.metric].to_owned(), TotalRow { cvar95: known(total.extra), ..TotalRow::new(&total.summary) })
+        };
+        let difference = |(total, own): (&Total, &Total)| {
+            // Below this, a difference is the load flow's own error.
+            let floor = 1e-6 + 1e-9 * own.summary.mean.abs();
+            let real = known(total.summary.se).map(|se| total.summary.mean.abs() > floor.max(REAL_BEYOND_SE * se));
+            (
+                TOTALS[total.metric].to_owned(),
+                TotalRow { share_lower: known(total.extra), real, ..TotalRow::new(&total.summary) },
+            )
+        };
+        Self {
+            name: spec.name.clone(),
+            kind: spec.kind.name.into(),
+            evaluations: outcome.evaluations,
+            failures: outcome.failures.len(),
+            failure_reasons: reasons.into_iter().map(|(why, count)| (why.to_string(), count)).collect(),
+            fallbacks: EVENTS.iter().zip(outcome.events).map(|(event, count)| (event.0.to_owned(), count)).collect(),
+            mean_lmp: known(means(Table::Buses, "lmp").sum::<f64>() / means(Table::Buses, "lmp").count() as f64),
+            peak_thd_pct: means(Table::System, "thd_max_pct").reduce(f64::max),
+            totals: outcome.totals.iter().map(total).collect(),
+            differences: outcome.differences.iter().zip(&outcome.totals).map(difference).collect(),
+            limits_broken: outcome.risks.len(),
+            limits_at_risk: outcome.risks.iter().take(MOST_RISKS).map(|risk| LimitAtRisk::new(model, risk)).collect(),
+        }
+    }
+}
+
+impl LimitAtRisk {
+    fn new(model: &Model, risk: &Risk) -> Self {
+        let network = &model.system.network;
+        let limit = match risk.breach {
+            Breach::LowVoltage { bus } => format!("low voltage at bus {}", network.buses[bus].id),
+            Breach::HighVoltage { bus } => format!("high voltage at bus {}", network.buses[bus].id),
+            Breach::Current { branch } => format!("current in branch {}", network.branches[branch].name),
+        };
+        Self { limit, interval: risk.interval, probability: known(risk.probability), excess_pct: risk.excess_pct }
+    }
+}

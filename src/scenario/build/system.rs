@@ -1,0 +1,97 @@
+//! Puts the network, its units, emissions and harmonics together, with the buses and branches that are reported.
+
+use super::inputs::FIRST_GROUP;
+use super::network::Named;
+use super::{At, Builder};
+use crate::flow::Circuit;
+use crate::grid::Network;
+use crate::pricing::System;
+use crate::read::network;
+use crate::read::series::Label;
+use crate::scenario::file::{ScenarioFile, Selection};
+use crate::text::{choices, quoted};
+use crate::time::Day;
+use crate::uncertainty::LOAD;
+
+impl Builder<'_> {
+    pub(super) fn system(&mut self, file: &ScenarioFile, named: Option<Named>, day: Option<&Day>) -> Option<System> {
+        let emissions = self.emissions(file, day);
+        let mut units = self.units(file, named.as_ref(), &emissions.pollutants, day.map_or(1.0, Day::step_hours));
+        let mut named = named?;
+        let profile_of = self.profiles_by_bus(file, &named);
+        let draws = file.harmonics.as_ref().map(|keys| self.nonlinear_loads(keys, &named));
+        let buses =
+            self.selection("buses", file.report.buses.as_ref(), |builder, at, label| builder.bus(at, &named, label));
+        let branches = self.selection("branches", file.report.branches.as_ref(), |builder, at, label| {
+            builder.branch(at, &named.network, &label.to_string())
+        });
+
+        self.place_sources(file, &mut named.network, units.as_mut()?)?;
+        let mut units = units?;
+        self.adopt_generators(file.network.generators, &mut named.network, &mut units, emissions.pollutants.len());
+        let circuit = self.check(&At::top("network"), Circuit::new(&named.network))?;
+        let mut placed = true;
+        for (index, unit) in units.iter_mut().enumerate() {
+            let cut_off = format!(
+                "bus {} of unit {} is cut off from every supply. Close a branch to it, or move the unit",
+                quoted(&named.network.buses[unit.bus].id),
+                quoted(&unit.name)
+            );
+            placed &= circuit.grid.node_of[unit.bus]
+                .map(|node| unit.node = node)
+                .or_else(|| self.refuse(&At::top("unit").key(index).key("bus"), cut_off))
+                .is_some();
+        }
+        network::describe(&named.network, &circuit.grid, &mut self.notes);
+        let mut system = placed.then(|| System::new(named.network, circuit, units, profile_of))?;
+        system.emissions = emissions;
+        system.reactive_tariff = file.price.reactive_tariff;
+        system.harmonics =
+            file.harmonics.as_ref().zip(draws).map(|(keys, draws)| super::harmonics::assemble(keys, &draws, &system));
+        buses.into_iter().for_each(|buses| system.reported_buses = buses);
+        branches.into_iter().for_each(|branches| system.reported_branches = branches);
+        Some(system)
+    }
+
+    fn profiles_by_bus(&mut self, file: &ScenarioFile, named: &Named) -> Vec<usize> {
+        let mut profile_of = vec![LOAD; named.network.buses.len()];
+        for (index, group) in file.load.group.iter().enumerate() {
+            let at = At::top("load").key("group").key(index).key("buses");
+            for label in &group.buses {
+                if let Some(bus) = self.bus(&at, named, label) {
+                    self.require(
+                        &at,
+                        profile_of[bus] == LOAD,
+                        format!("bus {} is already in a group. List it once", quoted(&label.to_string())),
+                    );
+                    profile_of[bus] = FIRST_GROUP + index;
+                }
+            }
+        }
+        profile_of
+    }
+
+    fn branch(&mut self, at: &At, network: &Network, name: &str) -> Option<usize> {
+        let names = network.branches.iter().map(|branch| &branch.name);
+        names.clone().position(|known| known == name).or_else(|| {
+            self.refuse(at, format!("the network has no closed branch {}. {}", quoted(name), choices(name, names)))
+        })
+    }
+
+    /// `None` keeps all.
+    fn selection(
+        &mut self,
+        key: &str,
+        selection: Option<&Selection>,
+        mut find: impl FnMut(&mut Self, &At, &Label) -> Option<usize>,
+    ) -> Option<Vec<usize>> {
+        match selection? {
+            Selection::All(all) => (!all).then(Vec::new),
+            Selection::Listed(labels) => {
+                let places: std::collections::BTreeSet<usize> =
+                    labels.iter().filter_map(|label| find(self, &At::top("report").key(key), label)).collect();
+                Some(places.into_iter().collect())
+            }
+        }
+    }
+}
