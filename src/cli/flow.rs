@@ -33,7 +33,7 @@ pub fn execute(args: &Args) -> Result<Output> {
     let mut network = network::read(
         &Files::default(),
         &args.network,
-        &network::Options { kv: args.kv, dc: args.dc, dialect: args.dialect.clone() },
+        &network::Options { kv: args.kv, dc: args.dc, names_supply: false, dialect: args.dialect.clone() },
         &mut notes,
     )?;
     network.fix_generators();

@@ -72,6 +72,8 @@ pub struct Generator {
     pub holds: Option<f64>,
     pub min_mw: f64,
     pub max_mw: Option<f64>,
+    /// The least and the most reactive power.
+    pub mvar_limits: [Option<f64>; 2],
     /// a, b and c of a·P² + b·P + c, if the file's cost has that form.
     pub cost: Option<[f64; 3]>,
 }

@@ -224,3 +224,25 @@ fn a_row_of_units_must_agree_with_the_names_and_a_decimal_comma_is_learnt_from_t
     flow("bus;p_kw\n-;MW\n1.1;0\n1.2;1\n").refuses(&["row 2", "p_kw", "\"MW\""]);
     assert_eq!(flow("bus;p_kw\n-;kW\n1.1;0\n1.2;1.000\n").json()["load_mw"], 1.0);
 }
+
+#[test]
+fn comments_nest_and_the_last_generator_sets_the_reference_voltage() {
+    let closing = "%{\n%{\n%}\nmpc.bus(2, 3) = 9;\n%}\n#{\nmpc.bus(2, 3) = 9;\n#}\nx = 1; %{\n\
+                   mpc.A = sparse([1; 1], [1; 2], [1; -1], 1, 6);\nmpc.gen = [mpc.gen; 1 0 0 0 0 1.05 100 1 2 0];";
+    let flow = flow_of("two.m", &case(10.0, "1 2", [0.0; 3], closing).replace("mpc = two", "[ mpc ] = two")).json();
+    assert_eq!((figure(&flow, "load_mw"), figure(&flow, "v_max_pu")), (1.0, 1.05));
+}
+
+#[test]
+fn a_priced_generator_keeps_its_power_factor_only_within_its_reactive_limits() {
+    // At a price of 50 it makes 0.5 MW, five times its set point.
+    for (most_mvar, expected_mvar, steady) in [(2.0, 1.5, false), (0.5, 0.0, true)] {
+        let closing = format!(
+            "mpc.gen = [mpc.gen; 2 0.1 0.3 {most_mvar} 0 1 100 1 0.6 0];\nmpc.gencost = [2 0 0 3 0 0 0; 2 0 0 3 20 30 0];"
+        );
+        let scratch = Scratch::with(&[("two.m", &case(10.0, "1 2", [0.0; 3], &closing))]);
+        let tables = scratch.run("", &["network.path=two.m", "network.generators=priced"]);
+        assert_near(tables.table("units").first("uniform", "gen-2", "output_mvar"), expected_mvar, 1e-12);
+        assert_eq!(tables.manifest()["remarks"].to_string().contains("reactive power stays"), steady);
+    }
+}

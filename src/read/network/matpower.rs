@@ -186,10 +186,14 @@ impl<'a> Case<'a> {
         if kind >= PV && voltage <= 0.0 {
             return Err(row.problem(format!("the voltage set point is {voltage}. Give it per unit, such as 1")));
         }
-        if kind == REFERENCE && self.network.anchors.iter().all(|anchor| anchor.bus != bus) {
-            let angle = bus_row.optional(9).unwrap_or(0.0).to_radians();
-            self.network.anchors.push(Anchor { bus, voltage: Complex::from_polar(voltage, angle), supply: true });
-            return Ok(true);
+        if kind == REFERENCE {
+            let voltage = Complex::from_polar(voltage, bus_row.optional(9).unwrap_or(0.0).to_radians());
+            // The first generator there stands for the supply, and the last sets the voltage.
+            let Some(anchor) = self.network.anchors.iter_mut().find(|anchor| anchor.bus == bus) else {
+                self.network.anchors.push(Anchor { bus, voltage, supply: true });
+                return Ok(true);
+            };
+            anchor.voltage = voltage;
         }
         let output = if kind >= PV { row.get(2)?.into() } else { row.complex(2)? };
         let (holds, min_mw, max_mw) =
@@ -201,6 +205,7 @@ impl<'a> Case<'a> {
             holds,
             min_mw,
             max_mw,
+            mvar_limits: [row.optional(5), row.optional(4)],
             cost: cost.and_then(quadratic),
         });
         Ok(true)

@@ -20,6 +20,8 @@ pub struct Options {
     /// For buses that have no voltage of their own.
     pub kv: Option<f64>,
     pub dc: bool,
+    /// Whether the caller will choose the supply, so that the order of rows doesn't.
+    pub names_supply: bool,
     pub dialect: Dialect,
 }
 

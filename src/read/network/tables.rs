@@ -1,6 +1,6 @@
 //! A network as two tables, `buses` and `branches`: files in one folder, or sheets of one workbook.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::{Options, keep};
 use crate::error::Problem;
@@ -119,8 +119,36 @@ pub fn read([buses, branches]: [&Source; 2], options: &Options, notes: &mut Note
             ));
         }
     }
+    question(&network, [&buses, &branches], options, notes);
     network.anchors.push(Anchor { bus: 0, voltage: Complex::ONE, supply: true });
     if problems.is_empty() { Ok(network) } else { Err(problems) }
+}
+
+/// Speaks of what is valid, but as likely a slip.
+fn question(network: &Network, [buses, branches]: [&Named; 2], options: &Options, notes: &mut Notes) {
+    let unloaded = |bus: &&Bus| bus.load == Complex::ZERO;
+    if let Some(first) = network.buses.first().filter(|first| !options.names_supply && !unloaded(first))
+        && network.buses.iter().any(|bus| unloaded(&bus))
+    {
+        notes.warn(format!(
+            "{}: bus {} comes first, so it is the supply, though it has load. If another is, put that first, or set supply",
+            buses.table.name,
+            quoted(&first.id)
+        ));
+    }
+    if branches.has("length_km") && !branches.has("cost_per_km_year") {
+        let cure = "r_ohm and x_ohm are the whole branch's, so multiply them by it if they are per km";
+        notes.warn(format!("{}: length_km is not used. {cure}", branches.table.name));
+    }
+    let mut seen = HashSet::new();
+    let parallel = network.branches.iter().map(|branch| [branch.from.min(branch.to), branch.from.max(branch.to)]);
+    let parallel: Vec<String> = parallel
+        .filter(|ends| !seen.insert(*ends))
+        .map(|ends| ends.map(|bus| quoted(&network.buses[bus].id)).join(" and "))
+        .collect();
+    if !parallel.is_empty() {
+        notes.remark(format!("{}: parallel branches join {}", branches.table.name, listed(parallel, 6)));
+    }
 }
 
 fn check_bus_columns(buses: &Named, options: &Options) -> Result<(), Problem> {

@@ -40,11 +40,27 @@ impl Builder<'_> {
                 listed(uncosted, 8)
             ));
         }
+        let unlimited = priced.iter().filter(|generator| has_cost(generator) && generator.max_mw.is_none());
+        let unlimited = listed(unlimited.map(|generator| &generator.name), 8);
+        if !unlimited.is_empty() {
+            self.notes.warn(format!(
+                "network: the file gives no finite rating for {unlimited}, so none goes above its set point"
+            ));
+        }
+        let mut steady = Vec::new();
         for generator in &priced {
-            network.buses[generator.bus].held = generator.holds.or(network.buses[generator.bus].held);
-            // Reactive power alone has no power factor to keep.
-            network.buses[generator.bus].fixed.im += if generator.output.re == 0.0 { generator.output.im } else { 0.0 };
-            units.push(priced_unit(generator, pollutants));
+            let (bus, unit) = (&mut network.buses[generator.bus], priced_unit(generator, pollutants));
+            bus.held = generator.holds.or(bus.held);
+            if unit.tan_phi == 0.0 && generator.output.im != 0.0 {
+                bus.fixed.im += generator.output.im;
+                steady.push(&generator.name);
+            }
+            units.push(unit);
+        }
+        if !steady.is_empty() {
+            let names = listed(steady, 8);
+            self.notes
+                .remark(format!("network: reactive power stays at its set point for {names}, whatever the output"));
         }
         let names = made_unique(units.iter().map(|unit| unit.name.clone()).collect());
         units.iter_mut().zip(names).for_each(|(unit, name)| unit.name = name);
@@ -64,7 +80,7 @@ fn priced_unit(generator: &Generator, pollutants: usize) -> Unit {
     } else {
         (set_point, set_point)
     };
-    let tan_phi = if set_point == 0.0 { 0.0 } else { generator.output.im / set_point };
+    let tan_phi = reactive_share(generator, [min_mw, max_mw]);
     Unit {
         name: generator.name.clone(),
         kind: Kind::Thermal,
@@ -82,4 +98,18 @@ fn priced_unit(generator: &Generator, pollutants: usize) -> Unit {
         filter: None,
         holds_voltage: generator.holds.is_some(),
     }
+}
+
+/// Q/P at the set point. Zero where keeping that would take the reactive power past its limits, or else the rating.
+fn reactive_share(generator: &Generator, [min_mw, max_mw]: [f64; 2]) -> f64 {
+    let ([least, most], size) = (generator.mvar_limits, max_mw.max(-min_mw));
+    if generator.output.re == 0.0 {
+        // MATPOWER's dispatchable loads take their power factor from their limits.
+        let is_load = min_mw < 0.0 && max_mw == 0.0 && generator.output.im == 0.0 && generator.holds.is_none();
+        return least.filter(|&mvar| mvar != 0.0).or(most).filter(|_| is_load).map_or(0.0, |mvar| mvar / min_mw);
+    }
+    let tan_phi = generator.output.im / generator.output.re;
+    let allowed = least.unwrap_or(-size).min(generator.output.im).min(0.0) - 1e-9
+        ..=most.unwrap_or(size).max(generator.output.im).max(0.0) + 1e-9;
+    if [min_mw, max_mw].iter().all(|mw| allowed.contains(&(mw * tan_phi))) { tan_phi } else { 0.0 }
 }

@@ -18,7 +18,12 @@ pub struct Named {
 impl Builder<'_> {
     pub(super) fn network(&mut self, keys: &NetworkKeys) -> Option<Named> {
         let at = At::top("network");
-        let options = network::Options { kv: keys.kv, dc: keys.kind == Current::Dc, dialect: keys.dialect.clone() };
+        let options = network::Options {
+            kv: keys.kv,
+            dc: keys.kind == Current::Dc,
+            names_supply: keys.supply.is_some(),
+            dialect: keys.dialect.clone(),
+        };
         let network = network::read(&self.files, &keys.path, &options, &mut self.notes);
         let mut network = self.keep(&at, network)?;
         for bus in &mut network.buses {

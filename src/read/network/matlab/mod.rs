@@ -36,6 +36,7 @@ const WORK_PER_BYTE: usize = 16;
 type Outcome<T> = Result<T, String>;
 
 pub struct Script<'a> {
+    text: &'a str,
     rest: &'a str,
     pub line: usize,
     /// By whole name, such as `mpc.bus`. Text is an empty matrix.
@@ -56,10 +57,24 @@ fn indices(list: &str) -> impl Iterator<Item = (&str, f64)> {
         .map(|(name, value)| (name, value.parse().unwrap_or(0.0)))
 }
 
+/// Block comments nest, and their marks stand alone on their lines.
+fn block_comment_length(text: &str) -> usize {
+    let (mut depth, mut length) = (0, 0);
+    for line in text.split_inclusive('\n') {
+        depth += i32::from(matches!(line.trim(), "%{" | "#{")) - i32::from(matches!(line.trim(), "%}" | "#}"));
+        if depth == 0 {
+            return length + line.trim_end().len();
+        }
+        length += line.len();
+    }
+    length
+}
+
 impl<'a> Script<'a> {
     pub fn new(text: &'a str) -> Self {
         let budget = 1_000_000 + WORK_PER_BYTE * text.len();
         Self {
+            text,
             rest: text,
             line: 1,
             variables: HashMap::new(),
@@ -99,8 +114,10 @@ impl<'a> Script<'a> {
             "function" if !self.variables.is_empty() => return Ok(false),
             "function" => {
                 let (heading, rest) = self.rest.split_at(self.rest.find('\n').unwrap_or(self.rest.len()));
-                (self.result, self.rest) =
-                    (heading.split('=').next().unwrap_or_default().trim().trim_matches(['[', ']']).to_owned(), rest);
+                (self.result, self.rest) = (
+                    heading.split('=').next().unwrap_or_default().trim().trim_matches(['[', ']', ' ']).to_owned(),
+                    rest,
+                );
             }
             "end" | "endfunction" => {}
             "define_constants" => self.variables.extend(
@@ -119,6 +136,15 @@ impl<'a> Script<'a> {
         let places = if self.eat("(") { Some(self.places(name)?) } else { None };
         if !self.eat("=") {
             return Err("only assignments are understood".into());
+        }
+        // savecase writes an optimisation's own constraints and costs so, and a load flow has no use for them.
+        if [".A", ".N", ".H"].iter().any(|field| name.ends_with(field)) && self.eat("sparse(") {
+            while !self.eat(")") {
+                self.expression(false)?;
+                self.eat(",");
+            }
+            self.variables.insert(name.to_owned(), Matrix::default());
+            return Ok(());
         }
         let value = self.expression(false)?;
         match places {
@@ -161,12 +187,17 @@ impl<'a> Script<'a> {
             let mut end = self.rest.find('\n').unwrap_or(self.rest.len());
             if self.rest.starts_with("...") {
                 end = (end + 1).min(self.rest.len());
-            } else if self.rest[..end].trim_end() == "%{" {
-                end = self.rest.find("%}").map_or(self.rest.len(), |close| close + 2);
+            } else if matches!(self.rest[..end].trim_end(), "%{" | "#{") && self.starts_line() {
+                end = block_comment_length(self.rest);
             }
             self.line += self.rest[..end].matches('\n').count();
             self.rest = &self.rest[end..];
         }
+    }
+
+    fn starts_line(&self) -> bool {
+        let before = self.text[..self.text.len() - self.rest.len()].trim_end_matches([' ', '\t']);
+        before.is_empty() || before.ends_with('\n')
     }
 
     fn eat(&mut self, symbol: &str) -> bool {

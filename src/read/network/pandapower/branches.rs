@@ -5,6 +5,8 @@ use crate::error::Problem;
 use crate::grid::Branch;
 use crate::lanes::Complex;
 
+const CHANGERS: [&str; 2] = ["tap", "tap2"];
+
 /// A branch's two buses: their places, and their rated voltages.
 pub struct Ends {
     pub buses: [usize; 2],
@@ -48,7 +50,7 @@ pub fn transformer(element: Element, ends: &Ends, t_model: bool) -> Result<Branc
         parallel(element)?,
     );
     let (mut tapped, mut shift) = (rated, element.optional("shift_degree").unwrap_or(0.0).to_radians());
-    for changer in ["tap", "tap2"] {
+    for changer in CHANGERS {
         if let Some((side, factor)) = tap(element, changer)? {
             tapped[side] *= factor.norm();
             shift += if side == 0 { factor.arg() } else { -factor.arg() };
@@ -89,9 +91,17 @@ fn tap_steps(element: Element, changer: &str) -> Option<f64> {
 
 /// Version 3 leaves a tap position unused unless the changer has a type.
 pub fn has_idle_tap(element: Element) -> bool {
-    tap_steps(element, "tap").is_some()
-        && element.has("tap_changer_type")
-        && element.text("tap_changer_type").is_empty()
+    CHANGERS.iter().any(|changer| tap_steps(element, changer).is_some() && changer_type(element, changer).is_empty())
+}
+
+/// Version 2 has a flag in place of a type, and version 3 has no column for a second changer's type until one is set.
+fn changer_type<'a>(element: Element<'a>, changer: &str) -> &'a str {
+    let (column, flag) = (format!("{changer}_changer_type"), format!("{changer}_phase_shifter"));
+    match element.flag(&flag) {
+        _ if element.has(&column) || (element.has("tap_changer_type") && !element.has(&flag)) => element.text(&column),
+        Some(true) => "Ideal",
+        _ => "Ratio",
+    }
 }
 
 /// The side that is tapped, and what that multiplies its voltage by.
@@ -106,9 +116,7 @@ fn tap(element: Element, changer: &str) -> Result<Option<(usize, Complex)>, Prob
         element.optional(&key("step_percent")).unwrap_or(0.0) / 100.0,
         element.optional(&key("step_degree")).unwrap_or(0.0).to_radians(),
     );
-    let in_version_2 = if element.flag(&key("phase_shifter")) == Some(true) { "Ideal" } else { "Ratio" };
-    let factor = match if element.has(&key("changer_type")) { element.text(&key("changer_type")) } else { in_version_2 }
-    {
+    let factor = match changer_type(element, changer) {
         "" => return Ok(None),
         "Ratio" | "Symmetrical" => Complex::from_polar(share * steps, angle) + 1.0,
         "Ideal" if angle != 0.0 => Complex::cis(steps * angle),
@@ -144,10 +152,15 @@ pub fn impedance(element: Element, ends: &Ends) -> Result<Branch, Problem> {
     })
 }
 
-/// `runpp` gives a switch's impedance an R/X of 2.
-pub fn switch(element: Element, ends: &Ends) -> Branch {
-    let impedance =
-        Complex::new(2.0, 1.0) / 5f64.sqrt() * element.optional("z_ohm").unwrap_or(0.0).max(0.0) / ends.kv[0].powi(2);
+/// `ratio` is R/X.
+pub fn switch(element: Element, ends: &Ends, ratio: f64) -> Result<Branch, Problem> {
+    let ohms = element.optional("z_ohm").unwrap_or(0.0).max(0.0);
+    if ohms == 0.0 && (ends.kv[0] / ends.kv[1] - 1.0).abs() > 1e-6 {
+        return Err(
+            element.problem("this closed switch joins buses whose vn_kv differ. Give both the same, or open it")
+        );
+    }
+    let impedance = Complex::new(ratio, 1.0) / ratio.hypot(1.0) * ohms / ends.kv[0].powi(2);
     let rating = element.optional("in_ka").filter(|&ka| ka > 0.0).map(|ka| ends.kv.map(|kv| ka * kv * 3f64.sqrt()));
-    Branch { rating, ..Branch::new(ends.buses[0], ends.buses[1], impedance) }
+    Ok(Branch { rating, ..Branch::new(ends.buses[0], ends.buses[1], impedance) })
 }

@@ -2,6 +2,7 @@
 
 mod branches;
 mod frame;
+mod options;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -39,15 +40,6 @@ const VOLTAGE_DEPENDENCE: [&str; 6] = [
     "const_z_q_percent",
     "const_i_q_percent",
 ];
-/// Options of `runpp`, with the value at which each changes its answer in a way that can't be followed.
-const OPTIONS: [(&str, bool); 6] = [
-    ("enforce_q_lims", true),
-    ("distributed_slack", true),
-    ("tdpf", true),
-    ("consider_line_temperature", true),
-    ("calculate_voltage_angles", false),
-    ("neglect_open_switch_branches", true),
-];
 
 #[derive(Default)]
 struct Reader<'a> {
@@ -57,8 +49,7 @@ struct Reader<'a> {
     /// The kind, index and bus of each branch end that a switch opens.
     open: HashSet<(&'a str, i64, i64)>,
     costs: HashMap<(&'a str, i64), [f64; 3]>,
-    hertz: f64,
-    t_model: bool,
+    options: options::Options,
 }
 
 pub fn read(file: &str, text: &str, notes: &mut Notes) -> Result<Network, Vec<Problem>> {
@@ -74,6 +65,11 @@ pub fn read(file: &str, text: &str, notes: &mut Notes) -> Result<Network, Vec<Pr
         net.as_object().into_iter().flatten().filter(|(name, _)| !name.starts_with("res_") && !name.starts_with('_'));
     let (mut frames, mut problems): (BTreeMap<&str, Frame>, Vec<Problem>) = Default::default();
     for (name, frame) in inputs.filter_map(|(name, value)| Some((name.as_str(), Frame::new(file, name, value)?))) {
+        // A table of the user's own may have any shape.
+        if frame.is_err() && !MODELLED.contains(&name) && !net[name].to_string().contains("in_service") {
+            notes.remark(format!("{file}: ignored the table {}", quoted(name)));
+            continue;
+        }
         frames.extend(super::keep(frame, &mut problems).map(|frame| (name, frame)));
     }
     if !frames.contains_key("bus") && problems.is_empty() {
@@ -82,12 +78,7 @@ pub fn read(file: &str, text: &str, notes: &mut Notes) -> Result<Network, Vec<Pr
         );
     }
     let elements = |table: &str| frames.get(table).into_iter().flat_map(Frame::elements);
-    let options = &net["user_pf_options"];
-    let mut reader = Reader {
-        hertz: net["f_hz"].as_f64().unwrap_or(50.0),
-        t_model: options["trafo_model"] != "pi",
-        ..Reader::default()
-    };
+    let mut reader = Reader { options: options::read(file, &net, &mut problems, notes), ..Reader::default() };
     for cost in elements("poly_cost") {
         let terms = ["cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"].map(|column| cost.optional(column).unwrap_or(0.0));
         reader.costs.extend(cost.reference("element").ok().map(|element| ((cost.text("et"), element), terms)));
@@ -95,10 +86,9 @@ pub fn read(file: &str, text: &str, notes: &mut Notes) -> Result<Network, Vec<Pr
     for table in MODELLED {
         problems.extend(elements(table).filter_map(|element| reader.add(table, element).err()));
     }
-    for (_, frame) in frames
-        .iter()
-        .filter(|(name, frame)| !MODELLED.contains(name) && **name != "controller" && frame.has("in_service"))
-    {
+    for (_, frame) in frames.iter().filter(|(name, frame)| {
+        !MODELLED.contains(name) && !["controller", "protection"].contains(name) && frame.has("in_service")
+    }) {
         let live: Vec<Element> = frame.elements().filter(Element::in_service).collect();
         let refusal = format!(
             "{} in service, which can't be modelled. Replace them with modelled elements, or take them out of service",
@@ -106,56 +96,13 @@ pub fn read(file: &str, text: &str, notes: &mut Notes) -> Result<Network, Vec<Pr
         );
         problems.extend(live.first().map(|element| element.problem(refusal)));
     }
-    let changed = OPTIONS.iter().filter(|(name, value)| options[name] == *value);
-    problems.extend(changed.map(|(name, value)| {
-        Problem::new(
-            file,
-            format!("user_pf_options sets {name} to {value}, which can't be followed. Remove that option"),
-        )
-    }));
     if reader.network.anchors.is_empty() && problems.is_empty() {
         problems
             .push(Problem::new(file, "no ext_grid or slack generator is in service. Add one, to stand for the supply"));
     }
     reader.keep_unique_names();
 
-    notes.remark(format!(
-        "{file}: pandapower {}, with scaling and taps applied",
-        net["version"].as_str().unwrap_or("network")
-    ));
-    let idle = MODELLED.iter().flat_map(|table| elements(table)).filter(|element| !element.in_service()).count();
-    if idle + reader.open.len() > 0 {
-        notes.remark(format!(
-            "{file}: left out {} out of service; {} open",
-            counted(idle, "element"),
-            counted(reader.open.len(), "branch end")
-        ));
-    }
-    if elements("controller").any(|controller| controller.in_service()) {
-        notes.warn(format!(
-            "{file}: controllers are not run, as in runpp by default, so taps and set points stay as saved"
-        ));
-    }
-    let idle_taps: Vec<String> = elements("trafo")
-        .filter(|&trafo| branches::has_idle_tap(trafo))
-        .map(|trafo| trafo.index().to_string())
-        .collect();
-    if !idle_taps.is_empty() {
-        notes.warn(format!(
-            "{file}: tap_pos has no effect on trafo {}, as in pandapower, since tap_changer_type is not set",
-            listed(idle_taps, 8)
-        ));
-    }
-    let ignored = frames.iter().filter(|(name, frame)| {
-        !MODELLED.contains(name)
-            && !frame.has("in_service")
-            && **name != "poly_cost"
-            && frame.elements().next().is_some()
-    });
-    let ignored: Vec<String> = ignored.map(|(name, _)| quoted(name)).collect();
-    if !ignored.is_empty() {
-        notes.remark(format!("{file}: ignored the tables {}", listed(ignored, 12)));
-    }
+    reader.describe(file, net["version"].as_str().unwrap_or("network"), &frames, notes);
     if problems.is_empty() { Ok(reader.network) } else { Err(problems) }
 }
 
@@ -163,7 +110,8 @@ impl<'a> Reader<'a> {
     fn add(&mut self, table: &'a str, element: Element<'a>) -> Result<(), Problem> {
         match table {
             "bus" => self.add_bus(element),
-            _ if !element.in_service() => Ok(()),
+            // A switch is only ever open or closed.
+            _ if !element.in_service() && table != "switch" => Ok(()),
             "switch" if element.text("et") != "b" => {
                 let end = (element.text("et"), element.reference("element")?, element.reference("bus")?);
                 self.open.extend((element.flag("closed") == Some(false)).then_some(end));
@@ -218,6 +166,12 @@ impl<'a> Reader<'a> {
             });
         }
         if found[0].0 == found[1].0 {
+            if let (Some(bus), kv) = found[0]
+                && table == "line"
+            {
+                let ring = branches::line(element, &Ends { buses: [bus; 2], kv: [kv; 2] }, self.options.hertz)?;
+                self.network.buses[bus].shunt += ring.shunts[0] + ring.shunts[1];
+            }
             return Ok(());
         }
         let buses = found.map(|(place, kv)| {
@@ -230,9 +184,9 @@ impl<'a> Reader<'a> {
         });
         let ends = Ends { buses, kv: found.map(|end| end.1) };
         let branch = match table {
-            "line" => branches::line(element, &ends, self.hertz)?,
-            "trafo" => branches::transformer(element, &ends, self.t_model)?,
-            "switch" => branches::switch(element, &ends),
+            "line" => branches::line(element, &ends, self.options.hertz)?,
+            "trafo" => branches::transformer(element, &ends, self.options.t_model)?,
+            "switch" => branches::switch(element, &ends, self.options.switch_ratio)?,
             _ => branches::impedance(element, &ends)?,
         };
         let unnamed = || Ok(format!("{}-{}", element.reference(columns[0])?, element.reference(columns[1])?));
@@ -286,6 +240,14 @@ impl<'a> Reader<'a> {
             }
             _ => {
                 let holds = (table == "gen").then(|| element.positive("vm_pu")).transpose()?;
+                let differs = |other: &Generator| {
+                    other.bus == bus && other.holds.zip(holds).is_some_and(|(a, b)| (a - b).abs() > 1e-5)
+                };
+                if holds.is_some() && self.network.generators.iter().any(differs) {
+                    return Err(
+                        element.problem("another gen holds this bus at another voltage. Give both the same vm_pu")
+                    );
+                }
                 // pandapower counts storage as a load.
                 let output = if holds.is_some() { element.number("p_mw")?.into() } else { power("p_mw", "q_mvar")? }
                     * if table == "storage" { -scaling } else { scaling };
@@ -298,11 +260,67 @@ impl<'a> Reader<'a> {
                     holds,
                     min_mw,
                     max_mw,
+                    mvar_limits: ["min_q_mvar", "max_q_mvar"].map(|column| element.optional(column)),
                     cost,
                 });
             }
         }
         Ok(())
+    }
+
+    /// Says what was left out, and what has no effect.
+    fn describe(&self, file: &str, version: &str, frames: &BTreeMap<&str, Frame>, notes: &mut Notes) {
+        let elements = |table: &str| frames.get(table).into_iter().flat_map(Frame::elements);
+        notes.remark(format!("{file}: pandapower {}, with scaling and taps applied", version));
+        let idle = MODELLED.iter().flat_map(|table| elements(table)).filter(|element| !element.in_service()).count();
+        if idle + self.open.len() > 0 {
+            notes.remark(format!(
+                "{file}: left out {} out of service; {} open",
+                counted(idle, "element"),
+                counted(self.open.len(), "branch end")
+            ));
+        }
+        if elements("controller").any(|controller| controller.in_service()) {
+            notes.warn(format!(
+                "{file}: controllers are not run, as in runpp by default, so taps and set points stay as saved"
+            ));
+        }
+        let idle_taps: Vec<String> = elements("trafo")
+            .filter(|&trafo| branches::has_idle_tap(trafo))
+            .map(|trafo| trafo.index().to_string())
+            .collect();
+        if !idle_taps.is_empty() {
+            notes.warn(format!(
+            "{file}: tap_pos has no effect on trafo {}, as in pandapower, since tap_changer_type is not set, or tap2_changer_type for tap2_pos",
+            listed(idle_taps, 8)
+        ));
+        }
+        let ignored = frames.iter().filter(|(name, frame)| {
+            !MODELLED.contains(name)
+                && !frame.has("in_service")
+                && **name != "poly_cost"
+                && frame.elements().next().is_some()
+        });
+        let ignored: Vec<String> = ignored.map(|(name, _)| quoted(name)).collect();
+        if !ignored.is_empty() {
+            notes.remark(format!("{file}: ignored the tables {}", listed(ignored, 12)));
+        }
+        if elements("switch").any(|switch| switch.text("et") != "b" && switch.optional("in_ka").is_some()) {
+            notes.remark(format!("{file}: in_ka is a limit only for switches between buses"));
+        }
+        if self.costs.keys().any(|(table, _)| ["load", "storage"].contains(table)) {
+            notes.remark(format!("{file}: the costs of loads and storage are ignored, and their power is not chosen"));
+        }
+        let generators = ["gen", "sgen"].iter().flat_map(|&table| elements(table).map(move |element| (table, element)));
+        let fixed = generators.filter(|(table, element)| {
+            element.flag("controllable") == Some(false) && self.costs.contains_key(&(table, element.index()))
+        });
+        let fixed = listed(fixed.map(|(_, element)| element.label()), 8);
+        if !fixed.is_empty() {
+            notes.warn(format!(
+                "{file}: generators = \"priced\" goes by the cost of {fixed}, though controllable is false"
+            ));
+        }
     }
 
     fn keep_unique_names(&mut self) {
