@@ -89,6 +89,10 @@ pub fn spell(instant: i64, zone: &TimeZone) -> String {
     timestamp(instant).to_zoned_datetime(zone.clone()).strftime("%Y-%m-%d %H:%M %:z").to_string()
 }
 
+pub fn iso_with_offset(instant: i64, zone: &TimeZone) -> String {
+    timestamp(instant).display_with_offset(zone.to_offset(timestamp(instant))).to_string()
+}
+
 pub fn iso_utc(instant: i64) -> String {
     timestamp(instant).to_string()
 }

@@ -1,8 +1,9 @@
 //! Writes rows to Parquet a group at a time, so that a table never has to fit in memory. NaN becomes null.
 
 use std::path::Path;
+use std::sync::PoisonError;
 
-use polars::io::parquet::write::BatchedWriter;
+use polars::io::parquet::write::{BatchedWriter, ParquetMetadataContext};
 use polars::prelude::*;
 
 use crate::error::{Error, Result};
@@ -59,21 +60,22 @@ pub fn write<'t>(
             writer: None,
             outcome: Ok(()),
         };
-        let format = KeyValueMetadata::from_static(vec![("nodalcast.format".into(), super::FORMAT.to_string())]);
         let writer = ParquetWriter::new(file)
             .with_compression(ParquetCompression::Snappy)
             .with_statistics(StatisticsOptions::empty());
-        let writer = sheet
-            .take_frame()
-            .and_then(|empty| writer.set_parallel(false).with_key_value_metadata(Some(format)).batched(empty.schema()));
+        let writer = sheet.take_frame().and_then(|empty| writer.set_parallel(false).batched(empty.schema()));
         sheet.writer = Some(writer.map_err(Error::writing(path))?);
         fill(&mut sheet)?;
         sheet.flush();
-        sheet
-            .outcome
-            .and_then(|()| sheet.writer.iter().try_for_each(|writer| writer.finish().map(drop)))
-            .map_err(Error::writing(path))
+        sheet.outcome.and_then(|()| sheet.writer.iter().try_for_each(finish)).map_err(Error::writing(path))
     })
+}
+
+/// Leaves out polars's own Arrow schema, whose string views pyarrow can neither filter nor sort.
+fn finish(writer: &BatchedWriter<&mut std::fs::File>) -> PolarsResult<()> {
+    let format = KeyValueMetadata::from_static(vec![("nodalcast.format".into(), super::FORMAT.to_string())]);
+    let keys = format.collect(ParquetMetadataContext { arrow_schema: "" })?;
+    writer.get_writer().lock().unwrap_or_else(PoisonError::into_inner).end(Some(keys)).map(drop)
 }
 
 impl<'t> Sheet<'_, 't> {

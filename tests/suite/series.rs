@@ -289,3 +289,31 @@ fn damaged_and_oversized_files_get_a_message() {
     read("a,".repeat(20_000), DAY).refuses(&["limit of 16384 columns"]);
     read("1\n".repeat(20_000_001), DAY).refuses(&["limit of 20000000 rows"]);
 }
+
+#[test]
+fn a_header_gives_its_zone_or_is_refused_when_it_leaves_that_open() {
+    let two_days = |header: &str| {
+        file(&format!("\"{header}\",v"), 0..72, |hour, count| {
+            format!("2024-06-{} {:02}:00,{count}", 12 + hour / 24, hour % 24)
+        })
+    };
+    for (header, hours_east) in [
+        ("Time (UTC+2) start", 2.0),
+        ("Time (UTC−05:00)", -5.0),
+        ("time_utc_plus_1", 1.0),
+        ("time (Etc/GMT+5)", -5.0),
+        ("Time (Asia/Tokyo)", 9.0),
+        ("Time (GMT/BST)", 1.0),
+        ("Time (UTC) - start", 0.0),
+        ("Time (UTC+5.5)", 5.5),
+    ] {
+        assert_eq!(values(read(two_days(header), DAY))[0], 24.0 + hours_east, "{header}");
+    }
+    for header in ["Time (UTC+01:00) Amsterdam, Berlin", "Time (GMT/IST)", "Time (UTC+1/UTC+2)"] {
+        read(two_days(header), DAY).refuses(&["Set timezone"]);
+        assert_eq!(values(read(two_days(header), &format!("{DAY} --file-timezone Europe/Berlin")))[0], 26.0);
+    }
+    assert!(read(two_days("Time (JST)"), DAY).succeeds().err.contains("its header says JST"));
+    let china = two_days("time").replace(":00,", ":00 CST,");
+    assert_eq!(values(read(china, &format!("{DAY} --file-timezone Asia/Shanghai")))[0], 32.0);
+}

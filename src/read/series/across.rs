@@ -108,7 +108,7 @@ pub fn find(table: &Table, request: &Request) -> Result<Option<Found>, Miss> {
             }
         }
     }
-    zone::settle(table, &header, request, &mut found);
+    zone::settle(table, &header, request, &mut found)?;
     periods::settle(table, request, &mut found)?;
     Ok(Some(found))
 }

@@ -7,7 +7,7 @@ use jiff::tz::TimeZone;
 use super::header::Header;
 use super::names::{DATE_WORDS, DELIVERY_WORDS, HOUR_WORDS, ISSUE_WORDS, PERIOD_WORDS, has_word, marks_end, words};
 use super::stamp::{self, Stamp, Written};
-use super::zone::utc_in;
+use super::zone::names_utc;
 use crate::error::Problem;
 use crate::read::table::{Table, is_missing};
 use crate::text::quoted;
@@ -147,14 +147,14 @@ impl TimeColumns {
             samples
                 .iter()
                 .filter(|sample| holds(sample))
-                .min_by_key(|sample| (marks_end(sample.name), utc_in(sample.name).is_some()))
+                .min_by_key(|sample| (marks_end(sample.name), names_utc(sample.name)))
                 .map(|sample| sample.column)
         };
 
         let dated: Vec<_> = samples.iter().filter_map(|sample| Some((sample, sample.dates(chosen)?))).collect();
         let claim = |sample: &Sample, stamps: &[Stamp]| {
             let timed = stamps.iter().filter_map(|stamp| stamp.clock).collect::<BTreeSet<i32>>().len() > 2;
-            let absolute = stamps.iter().all(|stamp| stamp.offset.is_some()) || utc_in(sample.name).is_some();
+            let absolute = stamps.iter().all(|stamp| stamp.offset.is_some()) || names_utc(sample.name);
             let varies = stamps.iter().any(|stamp| stamp.date != stamps[0].date);
             (timed, absolute && timed, !marks_end(sample.name), has_word(sample.name, DELIVERY_WORDS), varies)
         };

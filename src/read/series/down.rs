@@ -32,7 +32,7 @@ pub fn find(table: &Table, request: &Request) -> Result<Found, Miss> {
     let title_date = header.title_date(table).filter(|_| !times.has_date());
     found.undated = !times.has_date() && title_date.is_none();
     let mut last_date = (!times.has_date()).then(|| title_date.unwrap_or(Written::Known(request.date)));
-    let mut ranged = false;
+    let (mut ranged, short_names) = (false, zone::ShortNames::new(request));
     for &row in &rows {
         match read_row(table, &times, row, last_date) {
             Some((stamp, date, when)) => {
@@ -40,7 +40,7 @@ pub fn find(table: &Table, request: &Request) -> Result<Found, Miss> {
                 let own = stamp.offset.zip(times.clock.or(times.dated.map(|dated| dated.0)));
                 let apart = || Some((stamp::parse_zone_cell(table.cell(row, times.zone?))?, times.zone?));
                 let offset =
-                    own.or_else(apart).map(|(offset, column)| zone::as_meant(table.cell(row, column), offset, request));
+                    own.or_else(apart).map(|(offset, column)| short_names.as_meant(table.cell(row, column), offset));
                 let flagged = stamp.repeated
                     || times.flag.is_some_and(|flag| columns::parse_flag(table.cell(row, flag)) == Some(true));
                 found.entries.push(Entry { row, column, date, when, offset, flagged });
@@ -50,7 +50,7 @@ pub fn find(table: &Table, request: &Request) -> Result<Found, Miss> {
         }
     }
     let names: Vec<&str> = found.time_columns.iter().map(|&column| header.name(column)).collect();
-    zone::settle(table, &header, request, &mut found);
+    zone::settle(table, &header, request, &mut found)?;
     let says = |holds: fn(&str) -> bool| names.iter().any(|name| holds(name));
     found.mark = if ranged || says(marks_start) { Some(Mark::Start) } else { says(marks_end).then_some(Mark::End) };
     periods::count_within_hours(table, &times, &mut found);

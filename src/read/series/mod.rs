@@ -61,7 +61,7 @@ pub struct Options {
     pub dialect: Dialect,
 }
 
-/// Text, or a whole number: a bus's id, or a column's position counted from 1.
+/// Text, or a whole number.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged)]
 pub enum Label {

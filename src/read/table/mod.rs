@@ -51,6 +51,8 @@ pub struct Table {
     pub sheet: Option<String>,
     /// What kind of file it was.
     pub how: String,
+    /// Whether it has times of the kind that Spark writes in UTC without saying so.
+    pub may_hide_utc: bool,
     separator: Option<u8>,
     text: String,
     /// Where each cell ends in `text`, and whether the file stored it as a number.

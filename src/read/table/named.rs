@@ -147,11 +147,11 @@ fn find_header(table: &Table, dialect: &Dialect, required: &[&str]) -> Result<us
         Some(line) => table.row_at_line(line)?,
         None => (0..table.height().min(HEADER_WITHIN)).rev().max_by_key(likeness).unwrap_or(0),
     };
-    match required.iter().find(|name| !has(row, name)) {
-        Some(name) => Err(table
-            .problem_at(row, format!("no column is named \"{name}\". Rename one. {}", choices(name, table.row(row))))),
-        None => Ok(row),
-    }
+    let missing: Vec<&str> = required.iter().copied().filter(|name| !has(row, name)).collect();
+    let Some(first) = missing.first() else { return Ok(row) };
+    let names = missing.iter().map(|name| quoted(name)).collect::<Vec<_>>().join(" or ");
+    let cure = if missing.len() == 1 { "Rename one" } else { "Give each its column" };
+    Err(table.problem_at(row, format!("no column is named {names}. {cure}. {}", choices(first, table.row(row)))))
 }
 
 /// A row of units must agree with the units that the columns' names end in.
