@@ -1,9 +1,12 @@
 """Turns a call's arguments into a request for the core. Python's own objects become files held in memory."""
 
+import csv
 import datetime
+import io
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
@@ -31,6 +34,7 @@ class Settings(TypedDict, total=False):
     trace: bool
 
 
+_DATE = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}")
 _KEYS = {
     "network": "network.path",
     "driver": "driver.kind",
@@ -83,7 +87,7 @@ class Request:
             return {str(name): self.plain(inner, f"{key}.{name}".lstrip(".")) for name, inner in value.items()}
         if _is(value, "DataFrame"):
             return self._hold(key, "csv", value.to_csv(index=False))
-        if _is(value, "Series") and hasattr(getattr(value, "index", None), "hour"):
+        if _is(value, "Series") and _holds_times(getattr(value, "index", ())):
             series = {"file": self._hold(key, "csv", _as_csv(value)), "column": "value", "stamp": "start"}
             return series["file"] if key.endswith(".file") else series
         if isinstance(value, datetime.date):
@@ -110,10 +114,20 @@ class Request:
         return path
 
 
+def _holds_times(index: Any) -> bool:
+    """Dates that were never parsed count too, since the order of the rows may not be theirs."""
+    dates = {label for label in index[:48] if not isinstance(label, tuple) and _DATE.search(str(label))}
+    return hasattr(index, "hour") or len(dates) > 2
+
+
 def _as_csv(series: Any) -> str:
     """Times keep their offsets, or else are read on the day's clock."""
     times = series.index.to_timestamp() if _is(series.index, "PeriodIndex") else series.index
     values = series.to_numpy(dtype=float, na_value=math.nan).tolist()
-    return "time,value\n" + "".join(
-        f"{time.isoformat()},{value!r}\n" for time, value in zip(times, values, strict=True)
-    )
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([("time", "value"), *zip(map(_spelt, times), map(repr, values), strict=True)])
+    return text.getvalue()
+
+
+def _spelt(time: Any) -> str:
+    return time.isoformat() if isinstance(time, datetime.date) else str(time)

@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import threading
@@ -119,3 +120,27 @@ def test_series_saved_by_pandas_read_like_the_list(save, parquet_bytes):
         for out, prices in (("a", series), ("b", frame.price))
     )
     assert parquet_bytes(from_file.folder) == parquet_bytes(from_list.folder)
+
+
+def test_a_series_whose_dates_are_text_goes_by_them_and_not_by_position():
+    newest_first = pd.Series(np.arange(24.0), [f"2025-01-15 {hour:02}:00" for hour in range(24)])[::-1]
+    settings = {"driver": "expected", "policies": ["uniform"], "set": {"price.wholesale": newest_first}}
+    inputs = nodalcast.run("feeder17", date="2025-01-15", **settings).pandas("inputs")
+    assert inputs.query("input == 'price'")["mean"].tolist() == list(range(24))
+    with pytest.raises(nodalcast.InputError, match="nothing for 2025-03-01"):
+        nodalcast.run("feeder17", date="2025-03-01", **settings)
+
+
+def test_pyarrow_can_filter_and_sort_the_tables():
+    report = nodalcast.run("feeder17", driver="expected", policies=["uniform"])
+    prices = pd.read_parquet(report.folder / "buses.parquet", filters=[("metric", "==", "lmp"), ("interval", "==", 3)])
+    assert len(prices) == 17 and str(prices["time"].dt.tz) == "UTC"
+    assert report.table("totals").sort_by("metric")["metric"][0].as_py() == "cost"
+
+
+def test_a_parquet_date_keeps_its_own_zones_day(command):
+    times = pd.date_range("2024-06-11", periods=72, freq="h", tz="Asia/Tokyo")
+    columns = {"date": times.normalize(), "hour": times.hour, "v": np.arange(72.0), "spare": np.zeros(72, np.float16)}
+    pd.DataFrame(columns).to_parquet("p.parquet")
+    done = command("series", "p.parquet", "--column", "v", "--day", "2024-06-12", "--timezone", "Asia/Tokyo", "--json")
+    assert json.loads(done.stdout)["values"] == list(range(24, 48))

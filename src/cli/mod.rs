@@ -69,6 +69,7 @@ enum Command {
     },
     /// Write report.html again, from the folder of a run or a study.
     Report {
+        /// The folder of the run or the study.
         #[arg(value_name = "DIR")]
         folder: PathBuf,
     },

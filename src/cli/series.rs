@@ -18,6 +18,7 @@ pub struct Args {
     /// A name, or a position counted from 1.
     #[arg(long)]
     column: String,
+    /// The day to show, as YYYY-MM-DD.
     #[arg(long, value_name = "DATE")]
     day: String,
     /// Keep the rows that hold this value.

@@ -20,6 +20,7 @@ pub struct Changes {
     /// Days for Monte Carlo to draw.
     #[arg(long)]
     samples: Option<u64>,
+    /// Another seed gives other draws.
     #[arg(long)]
     seed: Option<u64>,
     /// YYYY-MM-DD, today or tomorrow.

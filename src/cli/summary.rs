@@ -2,7 +2,7 @@
 
 use super::output::{Output, figure, table};
 use crate::pricing::EVENTS;
-use crate::report::{Manifest, PAGE, PolicySummary, TotalRow};
+use crate::report::{LimitAtRisk, Manifest, PAGE, PolicySummary, TotalRow};
 use crate::run::Finished;
 use crate::text::{counted, printable, rounded};
 
@@ -102,8 +102,11 @@ fn totals(manifest: &Manifest) -> String {
         }
     };
     insert(usize::MAX, "peak THD %".into(), |policy| policy.peak_thd_pct);
-    insert(1, format!("lmp {}/MWh", manifest.currency), |policy| policy.mean_lmp);
-    table(&rows, 1)
+    insert(1, format!("mean lmp {}/MWh", manifest.currency), |policy| policy.mean_lmp);
+    let listed = manifest.scenario["report"]["buses"].as_array().filter(|buses| !buses.is_empty());
+    let scope =
+        |buses: &Vec<_>| format!("The mean lmp is over only the {} in the report.\n", counted(buses.len(), "bus"));
+    table(&rows, 1) + &listed.map(scope).unwrap_or_default()
 }
 
 fn differences(manifest: &Manifest) -> String {
@@ -118,6 +121,7 @@ fn differences(manifest: &Manifest) -> String {
         }
     };
     let legend = match manifest.samples {
+        Some(1) => "One sample can't say how sure these are.\n",
         Some(_) => "On the same draws, ± one standard error. ~ marks noise; the other differences are real.\n",
         None => "This driver draws no samples, so it can't say how sure these are.\n",
     };
@@ -139,18 +143,18 @@ fn incidents(manifest: &Manifest) -> String {
             .iter()
             .filter_map(|(key, meaning)| Some((policy.fallbacks.get(*key).filter(|&&count| count > 0)?, meaning)));
         lines.extend(fallbacks.map(|(count, meaning)| format!("{name}: {count} of {all} evaluations {meaning}")));
-        if let Some(worst) = policy.limits_at_risk.first() {
-            let chance = worst
-                .probability
-                .filter(|_| manifest.samples.is_some())
-                .map_or(String::new(), |chance| format!(" in {}% of samples", rounded(100.0 * chance, 2)));
-            let (broken, clock) =
-                (counted(policy.limits_broken, "limit"), manifest.clock.get(worst.interval).map_or("", String::as_str));
-            lines.push(format!(
-                "{name}: breaks {broken}; worst is {} at {clock}{chance}, by up to {}%",
-                worst.limit,
-                rounded(worst.excess_pct, 2)
-            ));
+        let told = |risk: &LimitAtRisk| {
+            let chance = risk.probability.filter(|_| manifest.samples.is_some());
+            let chance =
+                chance.map_or(String::new(), |chance| format!(" in {}% of samples", rounded(100.0 * chance, 2)));
+            let clock = manifest.clock.get(risk.interval).map_or("", String::as_str);
+            format!("{} at {clock}{chance}, by up to {}%", risk.limit, rounded(risk.excess_pct, 2))
+        };
+        if let Some(likeliest) = policy.limits_at_risk.first() {
+            let broken = counted(policy.limits_broken, "limit");
+            lines.push(format!("{name}: breaks {broken}; likeliest is {}", told(likeliest)));
+            let graver = policy.greatest_excess.iter().filter(|risk| risk.excess_pct > likeliest.excess_pct);
+            lines.extend(graver.map(|risk| format!("{name}: the greatest excess is {}", told(risk))));
         }
     }
     lines.iter().map(|line| printable(line) + "\n").collect()

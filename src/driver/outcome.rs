@@ -34,14 +34,16 @@ pub struct PolicyOutcome {
     pub events: [u64; EVENTS.len()],
     /// With the interval and the sample.
     pub failures: Vec<(usize, u32, Failure)>,
-    /// The likeliest first.
+    /// Each limit in the interval where it is likeliest to be broken, and the likeliest first.
     pub risks: Vec<Risk>,
+    /// The one that goes furthest past its limit, however seldom.
+    pub gravest: Option<Risk>,
     /// By interval, on the mean inputs.
     pub routes: Vec<Vec<Stage>>,
     pub trace: Vec<Vec<Round>>,
 }
 
-/// A limit that gets broken, in the interval where that is likeliest.
+/// A limit that gets broken in one interval.
 #[derive(Debug, Clone, Copy)]
 pub struct Risk {
     pub breach: Breach,
@@ -79,11 +81,13 @@ impl Engine<'_> {
                 .iter()
                 .enumerate()
                 .flat_map(|(interval, its)| its.failures.iter().map(move |&(sample, why)| (interval, sample, why)));
+            let (risks, gravest) = self.risks(&incidents);
             PolicyOutcome {
                 evaluations: incidents.iter().map(|its| its.evaluations).sum(),
                 events: std::array::from_fn(|event| incidents.iter().map(|its| its.events[event]).sum()),
                 failures: failures.collect(),
-                risks: self.risks(&incidents),
+                risks,
+                gravest,
                 series,
                 totals,
                 differences,
@@ -104,8 +108,8 @@ impl Engine<'_> {
         }
     }
 
-    fn risks(&self, incidents: &[Incidents]) -> Vec<Risk> {
-        let mut worst: BTreeMap<Breach, Risk> = BTreeMap::new();
+    fn risks(&self, incidents: &[Incidents]) -> (Vec<Risk>, Option<Risk>) {
+        let (mut worst, mut gravest): (BTreeMap<Breach, Risk>, Option<Risk>) = Default::default();
         let severity = |risk: &Risk| (risk.probability, risk.excess_pct);
         for (interval, its) in incidents.iter().enumerate() {
             for (&breach, &(count, excess_pct)) in &its.breaches {
@@ -119,14 +123,15 @@ impl Engine<'_> {
                     .entry(breach)
                     .and_modify(|known| *known = if severity(&risk) > severity(known) { risk } else { *known })
                     .or_insert(risk);
+                gravest = gravest.filter(|known| known.excess_pct >= excess_pct).or(Some(risk));
             }
         }
         let mut risks: Vec<Risk> = worst.into_values().collect();
         risks.sort_by(|a, b| b.probability.total_cmp(&a.probability).then(b.excess_pct.total_cmp(&a.excess_pct)));
         if matches!(self.model.driver, Driver::PointEstimate(_)) {
-            risks.iter_mut().for_each(|risk| risk.probability = f64::NAN);
+            risks.iter_mut().chain(&mut gravest).for_each(|risk| risk.probability = f64::NAN);
         }
-        risks
+        (risks, gravest)
     }
 
     /// A few weighted points say nothing of how often a threshold is crossed.

@@ -19,7 +19,7 @@ pub use backtest::{Backtest, Score};
 pub use manifest::Manifest;
 pub use samples::{Kept, write_samples};
 pub use study::{StudyManifest, StudyRun, spell};
-pub use summary::{PolicySummary, TotalRow};
+pub use summary::{LimitAtRisk, PolicySummary, TotalRow};
 
 /// The version of the tables' columns and of `run.json`.
 pub const FORMAT: u32 = 1;

@@ -30,6 +30,7 @@ pub struct PolicySummary {
     pub differences: BTreeMap<String, TotalRow>,
     pub limits_broken: usize,
     pub limits_at_risk: Vec<LimitAtRisk>,
+    pub greatest_excess: Option<LimitAtRisk>,
 }
 
 #[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
@@ -53,7 +54,6 @@ pub struct TotalRow {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct LimitAtRisk {
     pub limit: String,
-    /// The interval in which it is likeliest to be broken.
     pub interval: usize,
     pub probability: Option<f64>,
     pub excess_pct: f64,
@@ -111,6 +111,7 @@ impl PolicySummary {
             differences: outcome.differences.iter().zip(&outcome.totals).map(difference).collect(),
             limits_broken: outcome.risks.len(),
             limits_at_risk: outcome.risks.iter().take(MOST_RISKS).map(|risk| LimitAtRisk::new(model, risk)).collect(),
+            greatest_excess: outcome.gravest.map(|risk| LimitAtRisk::new(model, &risk)),
         }
     }
 }

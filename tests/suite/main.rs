@@ -3,8 +3,10 @@
 mod cases;
 mod command;
 mod dlmp;
+mod doubts;
 mod forecasts;
 mod incentives;
+mod layers;
 mod networks;
 mod offers;
 mod restarts;

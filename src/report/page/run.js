@@ -166,11 +166,13 @@ function inputs() {
 function limits() {
   const policy = run.policies[state.policy];
   const row = (risk) => [risk.limit, run.clock[risk.interval], run.samples ? percent(risk.probability) : "–", `${figure(risk.excess_pct, 2)}%`];
+  const gravest = policy.greatest_excess;
   const worst = policy.limits_at_risk.slice(0, 12);
   if (run.policies.every((other) => other.limits_broken === 0)) return section("Limits at risk", html("p", {}, "No policy breaks any voltage or current limit."));
   return section("Limits at risk",
     side(fan("fan-violation", "Chance that some limit is broken", "probability", "system", "", "violation"), fan("fan-voltage", "Lowest voltage", "pu", "system", "", "v_min_pu")),
-    html("p", {}, `${policy.name} breaks ${policy.limits_broken === 0 ? "no" : policy.limits_broken} limit${policy.limits_broken === 1 ? "" : "s"}.`, policy.limits_broken > worst.length && " These are the likeliest."),
+    html("p", {}, `${policy.name} breaks ${policy.limits_broken === 0 ? "no" : policy.limits_broken} limit${policy.limits_broken === 1 ? "" : "s"}.`, policy.limits_broken > worst.length && " These are the likeliest.",
+      gravest && ` The greatest excess is ${figure(gravest.excess_pct, 2)}%: ${gravest.limit}, at ${run.clock[gravest.interval]}.`),
     worst.length > 0 && table("limits", ["Limit", "Likeliest at", "Chance then", "Greatest excess then"], worst.map(row)));
 }
 

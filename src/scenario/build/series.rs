@@ -7,10 +7,27 @@ use super::{At, Builder, given};
 use crate::read::Notes;
 use crate::read::series::{self, Request, Timeline};
 use crate::scenario::file::{Series, SeriesFile};
+use crate::text::quoted;
 use crate::time::{self, Day};
 
 pub const ANY: RangeInclusive<f64> = -1e12..=1e12;
 pub const NOT_NEGATIVE: RangeInclusive<f64> = 0.0..=1e12;
+
+/// Keys, the units that a column for one may be named in though the key is not, and the cure.
+const OTHER_UNITS: [(&[&str], &[&str], &str); 4] = [
+    (&["wholesale", "sd"], &["kwh"], "Prices are per MWh: set scale = 1000, or 10 if these are cents"),
+    (
+        &["profile"],
+        &["kw", "mw", "gw", "kwh", "mwh"],
+        "A profile multiplies every load: set scale to one over the value that means 1",
+    ),
+    (&["history", "scale_m_s", "mean_m_s"], &["km/h", "kmh", "kph", "mph", "knots"], "Speeds are in m/s: set scale"),
+    (
+        &["history", "peak_w_m2", "mean_w_m2"],
+        &["kw/m", "kwh/m", "kj/m", "mj/m", "j/cm"],
+        "Irradiance is in W/m²: set scale",
+    ),
+];
 
 impl Builder<'_> {
     pub(super) fn series(
@@ -59,6 +76,7 @@ impl Builder<'_> {
         self.check(&at.key("timezone"), file.options.timezone.as_deref().map(time::parse_zone).transpose())?;
         let sources = self.keep(at, self.files.read_all(file.file.all()).map_err(Vec::from))?;
 
+        self.question_unit(at, file);
         let key = format!("{} {}", given(file), time::zone_name(&day.zone));
         if self.cache.timelines.get(&key).is_none_or(|(timeline, _)| timeline.undated) {
             let mut notes = Notes::default();
@@ -74,5 +92,21 @@ impl Builder<'_> {
         notes.remarks.iter().for_each(|remark| self.notes.remark(remark));
         notes.warnings.iter().for_each(|warning| self.notes.warn(warning));
         Some(timeline.clone())
+    }
+
+    fn question_unit(&mut self, at: &At, file: &SeriesFile) {
+        let (name, key) = (file.column.to_string(), at.0.last().map_or("", String::as_str));
+        let lower = name.to_lowercase();
+        let stands_alone = |(start, unit): (usize, &str)| {
+            !lower[..start].ends_with(char::is_alphabetic)
+                && !lower[start + unit.len()..].starts_with(char::is_alphabetic)
+        };
+        for (_, units, cure) in
+            OTHER_UNITS.iter().filter(|other| other.0.contains(&key) && file.options.scale.is_none())
+        {
+            if units.iter().any(|unit| lower.match_indices(unit).any(stands_alone)) {
+                self.warn(at, format!("the column {} seems to be in another unit. {cure}", quoted(&name)));
+            }
+        }
     }
 }

@@ -26,6 +26,7 @@ pub struct ScenarioFile {
     /// Only a label. Default: "$".
     pub currency: Option<String>,
     pub day: DayKeys,
+    /// The network, and its limits.
     pub network: NetworkKeys,
     #[serde(default)]
     pub load: LoadKeys,
