@@ -40,7 +40,7 @@ pub struct Circuit {
     newton: Vec<OnceLock<Option<Newton>>>,
 }
 
-/// One thread's working state. All vectors but `feeder_loss` are by node.
+/// One thread's working state. Vectors of phasors are by node.
 #[derive(Clone)]
 pub struct Flow {
     pub demand: Vec<Phasors>,
@@ -51,6 +51,9 @@ pub struct Flow {
     current: Vec<Phasors>,
     adjoint: Vec<Phasors>,
     stiffness: Vec<Phasors>,
+    /// For Newton's method: a right-hand side and its solution, two entries for each node of a feeder.
+    columns: [Vec<Lanes>; 2],
+    product: Vec<Phasors>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,11 +70,13 @@ pub struct Objective<'a> {
     pub import: Lanes,
     pub seeds: Option<&'a [Phasors]>,
     pub tolerance: Lanes,
+    /// Nodes of the one feeder that is differentiated, if the others' derivatives aren't wanted.
+    pub only_at: Option<&'a [usize]>,
 }
 
 impl Objective<'_> {
     /// Its derivatives are 1 + ∂L/∂P and ∂L/∂Q.
-    pub const IMPORT: Self = Self { import: Lanes::splat(1.0), seeds: None, tolerance: TOLERANCE };
+    pub const IMPORT: Self = Self { import: Lanes::splat(1.0), seeds: None, tolerance: TOLERANCE, only_at: None };
 }
 
 impl Circuit {
@@ -106,6 +111,8 @@ impl Flow {
             current: zeros.clone(),
             adjoint: zeros.clone(),
             stiffness: zeros,
+            columns: Default::default(),
+            product: Vec::new(),
         }
     }
 
@@ -127,7 +134,8 @@ impl Flow {
         let mut solved = Mask::NONE;
         if feeder.nodes.is_empty() || feeder.can_sweep() {
             let copper_loss;
-            (solved, copper_loss) = dispatch(Sweep { flow: self, grid, feeder, live, start, job: Voltages(tolerance) });
+            (solved, copper_loss) =
+                dispatch(Sweep { flow: self, grid, feeder, live, start, job: Voltages { tolerance, with_loss: true } });
             let loss = if feeder.only_copper_loss { copper_loss } else { feeder_loss(grid, feeder, &self.voltage) };
             self.feeder_loss[index] = live.pick(loss, self.feeder_loss[index]);
             solved &= self.feeder_loss[index].test(f64::is_finite);
@@ -141,6 +149,21 @@ impl Flow {
             self.feeder_loss[index] = rest.pick(feeder_loss(grid, feeder, &self.voltage), self.feeder_loss[index]);
         }
         solved
+    }
+
+    /// Like [`Self::solve_feeder`] from a warm start, but it may leave `feeder_loss` behind.
+    pub fn solve_voltages(&mut self, circuit: &Circuit, index: usize, live: Mask, tolerance: Lanes) -> Mask {
+        let (grid, feeder, mut solved) = (&circuit.grid, &circuit.grid.feeders[index], Mask::NONE);
+        if feeder.can_sweep() {
+            let job = Voltages { tolerance, with_loss: false };
+            let (settled, check) = dispatch(Sweep { flow: self, grid, feeder, live, start: Start::Warm, job });
+            solved = settled & check.test(f64::is_finite);
+        }
+        if solved == live {
+            live
+        } else {
+            solved | self.solve_feeder(circuit, index, live & !solved, Start::Warm, tolerance)
+        }
     }
 
     /// Fills `marginal` at the solved voltages, by one adjoint solve, and says where that worked.
@@ -166,7 +189,8 @@ impl Flow {
         if solved != live
             && let Some(newton) = circuit.newton(index)
         {
-            solved |= newton.differentiate(self, grid, live & !solved, objective);
+            let start = if feeder.can_sweep() { Start::Afresh } else { start };
+            solved |= newton.differentiate(self, grid, live & !solved, start, objective);
         }
         solved
     }

@@ -32,15 +32,18 @@ pub struct Sweep<'a, Job> {
     pub job: Job,
 }
 
-/// Finds the voltages, to this tolerance. It also gives the loss in series resistances.
-pub struct Voltages(pub Lanes);
+/// Finds the voltages. It also gives the loss in series resistances, or else just a number where it worked.
+pub struct Voltages {
+    pub tolerance: Lanes,
+    pub with_loss: bool,
+}
 
 impl Kernel for Sweep<'_, Voltages> {
     type Output = (Mask, Lanes);
 
     #[inline(always)]
     fn run<W: Wide>(self, zero: W) -> Self::Output {
-        let Self { flow, grid, feeder, live, start, job: Voltages(tolerance) } = self;
+        let Self { flow, grid, feeder, live, start, job: Voltages { tolerance, with_loss } } = self;
         let nodes = || feeder.nodes.clone();
         let sweeper =
             Sweeper { links: &grid.links[nodes()], feeder, source: zero.pair(&flow.voltage[feeder.root]), zero };
@@ -57,8 +60,11 @@ impl Kernel for Sweep<'_, Voltages> {
             live,
             tolerance * tolerance,
             #[inline(always)]
-            |node, voltage| voltage.mul_conj(zero.pair(&demand[node])).scaled(zero.splat(1.0) / voltage.norm_sqr()),
+            |node, voltage, _| voltage.mul_conj(zero.pair(&demand[node])).scaled(zero.splat(1.0) / voltage.norm_sqr()),
         );
+        if !with_loss {
+            return (solved, voltage.last().map_or(Lanes::ZERO, |last| last.re));
+        }
         let mut loss = zero;
         for (link, own) in sweeper.links.iter().zip(&flow.voltage[nodes()]) {
             loss = loss
@@ -78,12 +84,11 @@ impl Kernel for Sweep<'_, Objective<'_>> {
         let source = zero.pair(&flow.voltage[feeder.root].conj()).scaled(zero.load(objective.import));
         let (voltage, marginal) = (&flow.voltage[nodes()], &mut flow.marginal[nodes()]);
         let (adjoint, stiffness) = (&mut flow.adjoint[nodes()], &mut flow.stiffness[nodes()]);
-        for (node, demand) in flow.demand[nodes()].iter().enumerate() {
-            let voltage = zero.pair(&voltage[node]);
-            let inverse = voltage.recip_conj();
-            stiffness[node] = Pair(zero, zero).minus(zero.pair(demand).mul_conj(inverse.mul(inverse))).phasors();
-            adjoint[node] =
-                if start == Start::Warm { zero.pair(&marginal[node]).mul_conj(voltage) } else { source }.phasors();
+        let (demand, blend) = (&flow.demand[nodes()], zero.load(live.blend().bits()));
+        if start == Start::Afresh {
+            for adjoint in adjoint.iter_mut() {
+                *adjoint = source.pick(blend, zero.pair(adjoint)).phasors();
+            }
         }
         let (sweeper, current) =
             (Sweeper { links: &grid.links[nodes()], feeder, source, zero }, &mut flow.current[nodes()]);
@@ -95,15 +100,25 @@ impl Kernel for Sweep<'_, Objective<'_>> {
             live,
             tolerance,
             #[inline(always)]
-            |node, adjoint| {
-                let drawn = zero.pair(&stiffness[node]).mul_conj(adjoint);
+            |node, adjoint, is_first| {
+                let own = if is_first {
+                    let own = zero.pair(&demand[node]).mul_conj(zero.pair(&voltage[node]).squared());
+                    let squared = zero.pair(&voltage[node]).norm_sqr();
+                    let own = own.scaled(zero.splat(-1.0) / (squared * squared));
+                    stiffness[node] = own.phasors();
+                    own
+                } else {
+                    zero.pair(&stiffness[node])
+                };
+                let drawn = own.mul_conj(adjoint);
                 if let Some(seeds) = seeds { drawn.plus(zero.pair(&seeds[node])) } else { drawn }
             },
         );
-        let (blend, mut check) = (zero.load(live.blend().bits()), zero);
-        for ((marginal, adjoint), voltage) in marginal.iter_mut().zip(adjoint).zip(voltage) {
-            let derivatives = zero.pair(adjoint).mul(zero.pair(voltage).recip_conj());
-            *marginal = derivatives.pick(blend, zero.pair(marginal)).phasors();
+        let mut check = zero;
+        for place in 0..objective.only_at.map_or(adjoint.len(), <[usize]>::len) {
+            let node = objective.only_at.map_or(place, |wanted| wanted[place] - feeder.nodes.start);
+            let derivatives = zero.pair(&adjoint[node]).mul(zero.pair(&voltage[node]).recip_conj());
+            marginal[node] = derivatives.pick(blend, zero.pair(&marginal[node])).phasors();
             check = check + derivatives.0;
         }
         solved & check.lanes().test(f64::is_finite)
@@ -119,7 +134,8 @@ struct Sweeper<'a, W> {
 }
 
 impl<W: Wide> Sweeper<'_, W> {
-    /// A lane stops moving once its own step is small enough, so it can't feel its neighbours.
+    /// A lane stops moving once its own step is small enough, so it can't feel its neighbours. `draw` is told
+    /// whether this is the first sweep.
     #[inline(always)]
     fn settle(
         &self,
@@ -127,14 +143,18 @@ impl<W: Wide> Sweeper<'_, W> {
         current: &mut [Phasors],
         live: Mask,
         squared_tolerance: Lanes,
-        draw: impl Fn(usize, Pair<W>) -> Pair<W>,
+        mut draw: impl FnMut(usize, Pair<W>, bool) -> Pair<W>,
     ) -> Mask {
         let mut moving = live;
-        for _ in 0..MOST_SWEEPS {
+        for sweep in 0..MOST_SWEEPS {
             if !moving.any() {
                 break;
             }
-            self.gather(state, current, &draw);
+            if sweep == 0 {
+                self.gather::<true>(state, current, &mut draw);
+            } else {
+                self.gather::<false>(state, current, &mut draw);
+            }
             let step = if moving == Mask::ALL {
                 self.fall::<true>(state, current, moving)
             } else {
@@ -147,12 +167,17 @@ impl<W: Wide> Sweeper<'_, W> {
 
     /// Adds up the currents from the leaves. Along a chain, the sum stays in registers.
     #[inline(always)]
-    fn gather(&self, state: &[Phasors], current: &mut [Phasors], draw: &impl Fn(usize, Pair<W>) -> Pair<W>) {
+    fn gather<const FIRST: bool>(
+        &self,
+        state: &[Phasors],
+        current: &mut [Phasors],
+        draw: &mut impl FnMut(usize, Pair<W>, bool) -> Pair<W>,
+    ) {
         let (first, count, zero) = (self.feeder.nodes.start, self.links.len(), self.zero);
         let (state, current, mut carried) = (&state[..count], &mut current[..count], Pair(zero, zero));
         for (node, link) in self.links.iter().enumerate().rev() {
             let own = zero.pair(&state[node]);
-            carried = carried.plus(draw(node, own));
+            carried = carried.plus(draw(node, own, FIRST));
             if self.feeder.shunted {
                 carried = carried.plus(own.times(link.admittance));
             }

@@ -81,8 +81,14 @@ fn the_portable_sweep_gives_the_same_bits_as_the_one_chosen_for_this_processor()
     let circuit = Circuit::new(&random::network(7, 0)).unwrap();
     let (grid, mut chosen, mut portable) = (&circuit.grid, Flow::new(&circuit), Flow::new(&circuit));
     for feeder in &grid.feeders {
-        let sweep =
-            |flow| Sweep { flow, grid, feeder, live: Mask::first(5), start: Start::Afresh, job: Voltages(TOLERANCE) };
+        let sweep = |flow| Sweep {
+            flow,
+            grid,
+            feeder,
+            live: Mask::first(5),
+            start: Start::Afresh,
+            job: Voltages { tolerance: TOLERANCE, with_loss: true },
+        };
         assert_eq!(dispatch(sweep(&mut chosen)), sweep(&mut portable).run(Lanes::ZERO));
     }
     assert_eq!(chosen.voltage, portable.voltage);

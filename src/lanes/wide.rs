@@ -70,6 +70,11 @@ impl<W: Wide> Pair<W> {
     }
 
     #[inline(always)]
+    pub fn squared(self) -> Self {
+        Self(self.0 * self.0 - self.1 * self.1, (self.0 + self.0) * self.1)
+    }
+
+    #[inline(always)]
     pub fn times(self, by: Complex) -> Self {
         self.mul(Self(self.0.splat(by.re), self.0.splat(by.im)))
     }

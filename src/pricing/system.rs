@@ -39,9 +39,12 @@ pub struct Load {
 }
 
 /// The units of one feeder, sources aside. A unit at a root is a group of its own, with no feeder.
+#[derive(Default)]
 pub(super) struct Group {
     pub feeder: Option<usize>,
     pub units: Vec<usize>,
+    /// Theirs.
+    pub nodes: Vec<usize>,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -113,14 +116,15 @@ impl System {
             }
         }
         let mut groups: Vec<Group> =
-            (0..grid.feeders.len()).map(|feeder| Group { feeder: Some(feeder), units: Vec::new() }).collect();
+            (0..grid.feeders.len()).map(|feeder| Group { feeder: Some(feeder), ..Group::default() }).collect();
         for (index, unit) in units.iter().enumerate().filter(|(_, unit)| !unit.is_source()) {
             match grid.nodes[unit.node].feeder {
                 Some(feeder) => groups[feeder].units.push(index),
-                None => groups.push(Group { feeder: None, units: vec![index] }),
+                None => groups.push(Group { feeder: None, units: vec![index], nodes: Vec::new() }),
             }
         }
         groups.retain(|group| !group.units.is_empty());
+        groups.iter_mut().for_each(|group| group.nodes = group.units.iter().map(|&unit| units[unit].node).collect());
         let [mut steady, mut scaled] = [(); 2].map(|()| vec![Complex::ZERO; grid.nodes.len()]);
         loads.iter().for_each(|load| scaled[load.node] += load.power);
         fixed.iter().for_each(|&(node, power)| steady[node] -= power);

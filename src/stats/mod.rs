@@ -5,6 +5,7 @@
 mod exact;
 mod moments;
 mod quantiles;
+mod sort;
 mod tail;
 mod tally;
 #[cfg(test)]

@@ -1,12 +1,10 @@
 //! Quantiles of one cell: exact over the first wave, and afterwards from counts at marks that the
 //! first wave sets close about each quantile. Marks follow ranks, so heavy tails don't blur them.
 
-use multiversion::multiversion;
 use serde::{Deserialize, Serialize};
 
 use super::moments::Moments;
 use super::quantile_of_sorted;
-use crate::lanes::LANES;
 
 pub const LEVELS: [f64; 3] = [0.05, 0.5, 0.95];
 /// Where marks lie about each level, in standard errors of the first wave's rank.
@@ -37,11 +35,13 @@ impl Quantiles {
         for index in (0..MARKS).rev() {
             let level = LEVELS[index / OFFSETS.len()];
             let level = level + OFFSETS[index % OFFSETS.len()] * (level * (1.0 - level) / count as f64).sqrt();
-            let value = value_at((level.clamp(0.0, 1.0) * (count - 1) as f64).round() as usize);
+            let rank = (level.clamp(0.0, 1.0) * (count - 1) as f64).round() as usize;
+            let value = value_at(rank);
             // A value that recurs gets a second mark just below it, which shows the jump there.
             let mark = if value == above { value.next_down() } else { value };
             above = value;
-            let (mut low, mut high) = (0, count);
+            let is_last = mark == value && (rank + 1 == count || value_at(rank + 1) > mark);
+            let (mut low, mut high) = if is_last { (rank + 1, 0) } else { (0, count) };
             while low < high {
                 let middle = (low + high) / 2;
                 (low, high) = if value_at(middle) <= mark { (middle + 1, high) } else { (low, middle) };
@@ -108,35 +108,5 @@ impl Quantiles {
             below = (above.0.max(moments.min), above.1);
         }
         moments.max
-    }
-}
-
-/// Turns a number's bits into an integer that sorts as the number does, and back again.
-#[inline(always)]
-pub fn flip(bits: i32) -> i32 {
-    bits ^ (bits >> 31 & i32::MAX)
-}
-
-/// Sorts eight cells at once, by Batcher's odd–even merge network. With floats, it compiles to slow masked stores.
-#[multiversion(targets("x86_64+avx2"))]
-pub fn sort_columns(rows: &mut [[i32; LANES]]) {
-    let count = rows.len();
-    let mut run = 1;
-    while run < count {
-        for pair in rows.chunks_mut(2 * run) {
-            let mut gap = run;
-            while gap >= 1 {
-                for block in pair.get_mut(gap % run..).unwrap_or_default().chunks_mut(2 * gap) {
-                    let Some((lows, highs)) = block.split_at_mut_checked(gap) else { continue };
-                    for (low, high) in lows.iter_mut().zip(highs) {
-                        let (a, b) = (*low, *high);
-                        *low = std::array::from_fn(|lane| a[lane].min(b[lane]));
-                        *high = std::array::from_fn(|lane| a[lane].max(b[lane]));
-                    }
-                }
-                gap /= 2;
-            }
-        }
-        run *= 2;
     }
 }

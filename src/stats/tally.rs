@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Summary;
 use super::moments::Moments;
-use super::quantiles::{Quantiles, flip, sort_columns};
+use super::quantiles::Quantiles;
+use super::sort::{Row, flip, sort_columns};
 use crate::lanes::{LANES, Lanes};
 
 /// Samples in a wave. The first wave is kept whole while it runs, and sets the quantiles' marks.
@@ -56,20 +57,22 @@ impl TallyBuilder {
         let constant = |moments: &Moments| Quantiles::from_sorted(moments.count() as usize, |_| moments.min as f32);
         self.quantiles.extend(self.moments.iter().map(constant));
         let varying: Vec<usize> = (0..cells).filter(|&i| self.moments[i].min < self.moments[i].max).collect();
-        let mut rows = vec![[0; LANES]; self.kept.len() / cells.max(1) * CHUNK * LANES];
+        // Rows past the samples sort last, and so stay where they are.
+        let mut rows =
+            vec![Row([i32::MAX; LANES]); (self.kept.len() / cells.max(1) * CHUNK * LANES).next_power_of_two()];
         for group in varying.chunks(LANES) {
             for (rows, chunk) in rows.chunks_exact_mut(CHUNK * LANES).zip(self.kept.chunks_exact(cells)) {
                 for (lane, &cell) in group.iter().enumerate() {
                     rows.iter_mut()
                         .zip(&chunk[cell])
-                        .for_each(|(row, &value)| row[lane] = flip(value.to_bits() as i32));
+                        .for_each(|(row, &value)| row.0[lane] = flip(value.to_bits() as i32));
                 }
             }
             sort_columns(&mut rows);
             for (lane, &cell) in group.iter().enumerate() {
                 let count = self.moments[cell].count() as usize;
                 self.quantiles[cell] =
-                    Quantiles::from_sorted(count, |rank| f32::from_bits(flip(rows[rank][lane]) as u32));
+                    Quantiles::from_sorted(count, |rank| f32::from_bits(flip(rows[rank].0[lane]) as u32));
             }
         }
     }

@@ -88,3 +88,22 @@ fn an_exact_sum_is_the_same_in_any_order() {
     assert_eq!(add(&mut values.iter()), add(&mut values.iter().rev()));
     assert!((add(&mut values.iter()) / values.iter().sum::<f64>() - 1.0).abs() < 1e-12);
 }
+
+// The twin is the standard library's sort.
+#[test]
+fn the_network_sorts_every_column() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    for count in (3..=10).map(|doublings| 1 << doublings) {
+        let mut rows: Vec<sort::Row> =
+            (0..count).map(|_| sort::Row(std::array::from_fn(|_| random.random_range(-300..300)))).collect();
+        let column = |rows: &[sort::Row], lane: usize| rows.iter().map(|row| row.0[lane]).collect::<Vec<_>>();
+        let mut expected: Vec<Vec<i32>> = (0..LANES).map(|lane| column(&rows, lane)).collect();
+        expected.iter_mut().for_each(|column| column.sort_unstable());
+        let mut portable = rows.clone();
+        sort::sort_columns(&mut rows);
+        sort::network(&mut portable, sort::portable);
+        for rows in [rows, portable] {
+            assert_eq!((0..LANES).map(|lane| column(&rows, lane)).collect::<Vec<_>>(), expected, "{count} rows");
+        }
+    }
+}

@@ -39,6 +39,8 @@ impl AumannShapley {
 }
 
 impl Rule for AumannShapley {
+    const SPREADS_ERROR: bool = true;
+
     fn share_flow_games(&mut self, market: &mut Market, games: &Games) {
         for (index, &lanes) in games.stale.iter().enumerate().filter(|(_, lanes)| lanes.any()) {
             self.share_feeder(market, games, index, lanes);
@@ -72,14 +74,14 @@ fn share_feeder(rule: &mut AumannShapley, market: &mut Market, games: &Games, in
             inject(system, &group.units, &market.base.demand, &mut flow.demand, |place| {
                 market.output[group.units[place]] * along
             });
-            let solved = flow.solve_feeder(&system.circuit, feeder, lanes, Start::Warm, tolerance);
+            let solved = flow.solve_voltages(&system.circuit, feeder, lanes, tolerance);
             let start = if games.first_round { Start::Afresh } else { Start::Warm };
             let solved = flow.differentiate_feeder(
                 &system.circuit,
                 feeder,
                 solved,
                 start,
-                Objective { tolerance, ..Objective::IMPORT },
+                Objective { tolerance, only_at: Some(&group.nodes), ..Objective::IMPORT },
             );
             market.fail(lanes & !solved, Failure::NoCoalitionFlow);
             for (share, &index) in rule.shares.iter_mut().zip(&group.units) {

@@ -41,6 +41,8 @@ const fn kind(name: &'static str, build: fn(&System, &Settings) -> Box<dyn Polic
 trait Rule {
     /// Whether a small error in a game makes only a small one in its shares.
     const IS_LINEAR: bool = true;
+    /// Whether a load flow's error falls on the shares in proportion to their sizes, and not on each alike.
+    const SPREADS_ERROR: bool = false;
 
     /// The loss game and the emission game, at the present outputs.
     fn share_flow_games(&mut self, market: &mut Market, games: &Games);
@@ -111,8 +113,10 @@ impl<R: Rule> Policy for Incentive<R> {
         for round in 1..=MOST_ROUNDS {
             self.games.first_round = round == 1;
             self.games.moved.copy_from_slice(&self.damping.moved);
-            self.games
-                .solve_changed_feeders(market, R::IS_LINEAR && round <= MOST_ROUGH_ROUNDS && market.trace.is_none());
+            self.games.solve_changed_feeders::<R>(
+                market,
+                R::IS_LINEAR && round <= MOST_ROUGH_ROUNDS && market.trace.is_none(),
+            );
             if settings.objectives[LOSS] || settings.objectives[EMISSION] {
                 self.rule.share_flow_games(market, &self.games);
             }
@@ -156,7 +160,7 @@ impl Games {
     }
 
     /// Brings the load flow with every player running up to date.
-    fn solve_changed_feeders(&mut self, market: &mut Market, may_be_rough: bool) {
+    fn solve_changed_feeders<R: Rule>(&mut self, market: &mut Market, may_be_rough: bool) {
         let system = market.system;
         for (index, group) in system.groups.iter().enumerate() {
             // With no player to credit, solving again would only leave its rounding in the surplus.
@@ -168,14 +172,16 @@ impl Games {
                 continue;
             }
             // A saving is divided by its player's output, so a small output needs a closer load flow.
-            let (mut smallest, mut longest_move) = (Lanes::splat(1.0), Lanes::ZERO);
+            let (mut smallest, mut largest, mut longest_move) = (Lanes::splat(1.0), Lanes::ZERO, Lanes::ZERO);
             for &unit in &group.units {
                 let output = market.output[unit];
                 smallest = smallest.min(output.map(|mw| if mw == 0.0 { 1.0 } else { mw.abs() }));
+                largest = largest.max(output.abs());
                 longest_move =
                     longest_move.max((output - std::mem::replace(&mut self.last_output[unit], output)).abs());
             }
-            let tolerance = (smallest * 1e-7).max(Lanes::splat(1e-14)).min(TOLERANCE);
+            let divisor = if R::SPREADS_ERROR { largest.min(Lanes::splat(1.0)) } else { smallest };
+            let tolerance = (divisor * 1e-7).max(Lanes::splat(1e-14)).min(TOLERANCE);
             let close = (tolerance - TOLERANCE).test(|gap| gap < 0.0) & stale;
             if let Some(feeder) = group.feeder.filter(|_| close.any()) {
                 let solved = market.base.solve_feeder(&system.circuit, feeder, close, Start::Warm, tolerance);
@@ -186,7 +192,7 @@ impl Games {
                 self.rough[index] = longest_move.test(|mw| mw > ROUGH_MOVE) & stale;
             }
             self.tolerance[index] =
-                self.rough[index].pick(longest_move.min(Lanes::splat(1.0)) * smallest * ROUGH_SHARE, tolerance);
+                self.rough[index].pick(longest_move.min(Lanes::splat(1.0)) * divisor * ROUGH_SHARE, tolerance);
             let solved = market.solve_group(group, stale, self.tolerance[index]);
             market.fail(stale & !solved, Failure::NoFlow);
             self.stale[index] &= market.live;
