@@ -59,3 +59,8 @@ fn the_summary_names_the_greatest_excess_beside_the_likeliest() {
     let excess = &scratch.tables("out").manifest()["policies"][0]["greatest_excess"]["excess_pct"];
     assert_near(excess.as_f64().unwrap(), 200.0, 0.01);
 }
+
+#[test]
+fn an_empty_network_path_is_refused_by_its_key() {
+    Scratch::with(&TWO_BUS).attempt("", &["network.path=''"]).refuses(&["network.path", "empty"]);
+}

@@ -317,3 +317,17 @@ fn a_header_gives_its_zone_or_is_refused_when_it_leaves_that_open() {
     let china = two_days("time").replace(":00,", ":00 CST,");
     assert_eq!(values(read(china, &format!("{DAY} --file-timezone Asia/Shanghai")))[0], 32.0);
 }
+
+#[test]
+fn a_range_across_the_clock_change_goes_by_the_zone_at_its_start() {
+    for (zone, date, back_at, [summer, winter]) in
+        [("Europe/Berlin", "2025-10-26", 3, ["CEST", "CET"]), ("America/Chicago", "2024-11-03", 2, ["CDT", "CST"])]
+    {
+        let edge = |count: usize| match count < back_at {
+            true => format!("{date} {count:02}:00 ({summer})"),
+            false => format!("{date} {:02}:00 ({winter})", count - 1),
+        };
+        let text = file("time,v", 0..25, |count, _| format!("{} - {},{count}", edge(count), edge(count + 1)));
+        assert_eq!(values(read(text, &format!("--column v --day {date} --timezone {zone}"))), counting(25));
+    }
+}

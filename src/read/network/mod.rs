@@ -26,6 +26,11 @@ pub struct Options {
 }
 
 pub fn read(files: &Files, path: &str, options: &Options, notes: &mut Notes) -> Result<Network, Vec<Problem>> {
+    if path.trim().is_empty() {
+        return Err(
+            Problem::new("network.path", "this is empty. Name a file or a folder, or \".\" for this one").into()
+        );
+    }
     let mut network = match files.list(path) {
         Some(inside) => tables::read_folder(files, path, &inside, options, notes)?,
         None => read_file(&files.read(path)?, options, notes)?,

@@ -121,8 +121,10 @@ impl ShortNames {
     }
 
     pub fn as_meant(&self, text: &str, offset: i32) -> i32 {
-        let name = text.trim_end_matches(')').rsplit(|c: char| !c.is_alphabetic()).next().unwrap_or_default();
-        self.0.iter().find(|season| season.0 == name).map_or(offset, |season| season.1)
+        // A range may end under another name than the one that gave its start's offset.
+        let gave_offset = |word: &&str| word.len() > 2 && stamp::parse_zone_cell(word) == Some(offset);
+        let name = text.split(|c: char| !c.is_ascii_alphabetic()).find(gave_offset);
+        self.0.iter().find(|season| Some(season.0.as_str()) == name).map_or(offset, |season| season.1)
     }
 }
 
