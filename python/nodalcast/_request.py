@@ -125,7 +125,9 @@ def _as_csv(series: Any) -> str:
     times = series.index.to_timestamp() if _is(series.index, "PeriodIndex") else series.index
     values = series.to_numpy(dtype=float, na_value=math.nan).tolist()
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows([("time", "value"), *zip(map(_spelt, times), map(repr, values), strict=True)])
+    csv.writer(text, lineterminator="\n").writerows(
+        [("time", "value"), *zip(map(_spelt, times), map(repr, values), strict=True)]
+    )
     return text.getvalue()
 
 

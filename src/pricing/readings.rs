@@ -141,15 +141,18 @@ fn meter(market: &mut Market) {
 fn check_limits(market: &mut Market) {
     let (network, grid, live, readings) = (&market.system.network, market.grid(), market.live, &mut market.readings);
     readings.breaches.clear();
-    (readings.violated, readings.v_min, readings.v_max) = (Mask::NONE, Lanes::splat(f64::INFINITY), Lanes::ZERO);
+    readings.violated = Mask::NONE;
+    // Kept in `readings` as they go, these would compile to slow masked stores.
+    let (mut v_min, mut v_max) = (Lanes::splat(f64::INFINITY), Lanes::ZERO);
     for (bus, limits) in network.buses.iter().enumerate().filter(|(_, bus)| !bus.hidden) {
         let Some(v_pu) = grid.node_of[bus].map(|node| readings.v_pu[node]) else { continue };
-        (readings.v_min, readings.v_max) = (readings.v_min.min(v_pu), readings.v_max.max(v_pu));
+        (v_min, v_max) = (v_min.min(v_pu), v_max.max(v_pu));
         if v_pu.0.iter().fold(false, |outside, &v| outside | (v < limits.v_min) | (v > limits.v_max)) {
             readings.check(Breach::LowVoltage { bus }, (v_pu / limits.v_min - 1.0) * -100.0, live);
             readings.check(Breach::HighVoltage { bus }, (v_pu / limits.v_max - 1.0) * 100.0, live);
         }
     }
+    (readings.v_min, readings.v_max) = (v_min, v_max);
     for (index, edge) in grid.edges.iter().enumerate() {
         if let Some(rating) = network.branches[edge.branch].rating {
             readings.check(Breach::Current { branch: edge.branch }, readings.loading_pct(index, rating) - 100.0, live);

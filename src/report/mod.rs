@@ -1,6 +1,7 @@
 //! What a run leaves behind: Parquet tables, `run.json` and `report.html`.
 
 mod backtest;
+mod column;
 mod manifest;
 mod page;
 mod parquet;

@@ -1,11 +1,15 @@
 //! Writes rows to Parquet a group at a time, so that a table never has to fit in memory. NaN becomes null.
 
 use std::path::Path;
-use std::sync::PoisonError;
 
-use polars::io::parquet::write::{BatchedWriter, ParquetMetadataContext};
-use polars::prelude::*;
+use polars::prelude::{ArrowField, ArrowSchema, PolarsResult};
+use polars_arrow::record_batch::RecordBatchT;
+use polars_parquet::write::{
+    CompressionOptions, FileWriter, KeyValue, StatisticsOptions, Version, WriteOptions, row_group_iter,
+};
 
+use super::column::Column;
+pub use super::column::Type;
 use crate::error::{Error, Result};
 use crate::stats::Summary;
 
@@ -23,25 +27,12 @@ pub const POLICY: (&str, Type) = ("policy", Type::Text);
 pub const METRIC: (&str, Type) = ("metric", Type::Text);
 pub const INTERVAL: [(&str, Type); 2] = [("interval", Type::Whole), ("time", Type::Time)];
 
-#[derive(Clone, Copy)]
-pub enum Type {
-    Text,
-    Whole,
-    Real,
-    /// From seconds since 1970.
-    Time,
-    /// From the same, at a midnight.
-    Date,
-}
-
 /// Takes each row's cells from left to right.
 pub struct Sheet<'a, 't> {
-    columns: &'a [(&'a str, Type)],
-    texts: Vec<Vec<Option<&'t str>>>,
-    numbers: Vec<Vec<f64>>,
+    columns: Vec<Column<'t>>,
     next: usize,
     rows: usize,
-    writer: Option<BatchedWriter<&'a mut std::fs::File>>,
+    writer: FileWriter<&'a mut std::fs::File>,
     outcome: PolarsResult<()>,
 }
 
@@ -50,43 +41,35 @@ pub fn write<'t>(
     columns: &[(&str, Type)],
     fill: impl FnOnce(&mut Sheet<'_, 't>) -> Result<()>,
 ) -> Result<()> {
+    let schema: ArrowSchema =
+        columns.iter().map(|&(name, kind)| ArrowField::new(name.into(), kind.arrow(), true)).collect();
+    let options = WriteOptions {
+        statistics: StatisticsOptions::empty(),
+        version: Version::V1,
+        compression: CompressionOptions::Snappy,
+        data_page_size: None,
+    };
     super::write_with(path, |file| {
-        let mut sheet = Sheet {
-            columns,
-            texts: vec![Vec::new(); columns.len()],
-            numbers: vec![Vec::new(); columns.len()],
-            next: 0,
-            rows: 0,
-            writer: None,
-            outcome: Ok(()),
-        };
-        let writer = ParquetWriter::new(file)
-            .with_compression(ParquetCompression::Snappy)
-            .with_statistics(StatisticsOptions::empty());
-        let writer = sheet.take_frame().and_then(|empty| writer.set_parallel(false).batched(empty.schema()));
-        sheet.writer = Some(writer.map_err(Error::writing(path))?);
+        let writer = FileWriter::try_new(file, schema, options).map_err(Error::writing(path))?;
+        let columns = columns.iter().map(|column| Column::new(column.1)).collect();
+        let mut sheet = Sheet { columns, next: 0, rows: 0, writer, outcome: Ok(()) };
         fill(&mut sheet)?;
         sheet.flush();
-        sheet.outcome.and_then(|()| sheet.writer.iter().try_for_each(finish)).map_err(Error::writing(path))
+        // With no Arrow schema beside it, each reader takes text as its own kind of string.
+        let format = KeyValue { key: "nodalcast.format".into(), value: Some(super::FORMAT.to_string()) };
+        sheet.outcome.and_then(|()| sheet.writer.end(Some(vec![format]))).map(drop).map_err(Error::writing(path))
     })
-}
-
-/// Leaves out polars's own Arrow schema, whose string views pyarrow can neither filter nor sort.
-fn finish(writer: &BatchedWriter<&mut std::fs::File>) -> PolarsResult<()> {
-    let format = KeyValueMetadata::from_static(vec![("nodalcast.format".into(), super::FORMAT.to_string())]);
-    let keys = format.collect(ParquetMetadataContext { arrow_schema: "" })?;
-    writer.get_writer().lock().unwrap_or_else(PoisonError::into_inner).end(Some(keys)).map(drop)
 }
 
 impl<'t> Sheet<'_, 't> {
     pub fn text(&mut self, text: impl Into<Option<&'t str>>) -> &mut Self {
-        self.texts[self.next].push(text.into());
+        self.columns[self.next].push_text(text.into());
         self.advance()
     }
 
     /// For every type but text.
     pub fn number(&mut self, number: f64) -> &mut Self {
-        self.numbers[self.next].push(number);
+        self.columns[self.next].push_number(number);
         self.advance()
     }
 
@@ -111,40 +94,17 @@ impl<'t> Sheet<'_, 't> {
     }
 
     fn flush(&mut self) {
-        let frame = self.take_frame();
-        if let (Some(writer), Ok(())) = (&mut self.writer, &self.outcome) {
-            self.outcome = frame.and_then(|frame| writer.write_batch(&frame));
+        let rows = std::mem::take(&mut self.rows);
+        let arrays: PolarsResult<Vec<_>> = self.columns.iter_mut().map(Column::take).collect();
+        if rows > 0 && self.outcome.is_ok() {
+            let writer = &mut self.writer;
+            let encodings = self.columns.iter().map(|column| vec![column.encoding()]).collect();
+            self.outcome = arrays.and_then(|arrays| {
+                let batch = RecordBatchT::try_new(rows, writer.schema().clone().into(), arrays)?;
+                let group =
+                    row_group_iter(batch, encodings, writer.parquet_schema().fields().to_vec(), writer.options());
+                writer.write(rows as u64, group)
+            });
         }
-    }
-
-    fn take_frame(&mut self) -> PolarsResult<DataFrame> {
-        let column = |&(name, kind): &(&str, Type), texts: &mut Vec<Option<&str>>, numbers: &mut Vec<f64>| {
-            let known = numbers.drain(..).map(|number| number.is_finite().then_some(number));
-            let series = match kind {
-                Type::Text => texts.drain(..).collect::<StringChunked>().into_series(),
-                Type::Real => known.collect::<Float64Chunked>().into_series(),
-                Type::Whole => known.map(|number| Some(number? as i64)).collect::<Int64Chunked>().into_series(),
-                Type::Time => known
-                    .map(|seconds| Some(seconds? as i64 * 1_000_000))
-                    .collect::<Int64Chunked>()
-                    .into_datetime(TimeUnit::Microseconds, Some(TimeZone::UTC))
-                    .into_series(),
-                Type::Date => known
-                    .map(|seconds| Some((seconds? as i64 / crate::time::DAY) as i32))
-                    .collect::<Int32Chunked>()
-                    .into_date()
-                    .into_series(),
-            };
-            series.with_name(name.into()).into_column()
-        };
-        DataFrame::new(
-            std::mem::take(&mut self.rows),
-            self.columns
-                .iter()
-                .zip(&mut self.texts)
-                .zip(&mut self.numbers)
-                .map(|((heading, texts), numbers)| column(heading, texts, numbers))
-                .collect(),
-        )
     }
 }
