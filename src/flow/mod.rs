@@ -48,8 +48,9 @@ pub struct Flow {
     /// The objective's derivatives by active demand (`re`) and by reactive demand (`im`).
     pub marginal: Vec<Phasors>,
     pub feeder_loss: Vec<Lanes>,
-    current: Vec<Phasors>,
     adjoint: Vec<Phasors>,
+    /// Scratch. Every feeder's sweep uses the start of these, which so stays in cache. Newton's method goes by node.
+    current: Vec<Phasors>,
     stiffness: Vec<Phasors>,
     /// For Newton's method: a right-hand side and its solution, two entries for each node of a feeder.
     columns: [Vec<Lanes>; 2],
@@ -101,6 +102,7 @@ impl Flow {
     pub fn new(circuit: &Circuit) -> Self {
         let grid = &circuit.grid;
         let zeros = vec![Phasors::ZERO; grid.nodes.len()];
+        let longest = grid.feeders.iter().map(|feeder| feeder.nodes.len()).max().unwrap_or(0);
         let mut voltage = zeros.clone();
         voltage.iter_mut().zip(&grid.roots).for_each(|(voltage, root)| *voltage = Phasors::splat(root.voltage));
         Self {
@@ -108,9 +110,9 @@ impl Flow {
             voltage,
             marginal: zeros.clone(),
             feeder_loss: vec![Lanes::ZERO; grid.feeders.len()],
-            current: zeros.clone(),
-            adjoint: zeros.clone(),
-            stiffness: zeros,
+            adjoint: zeros,
+            current: vec![Phasors::ZERO; longest],
+            stiffness: vec![Phasors::ZERO; longest],
             columns: Default::default(),
             product: Vec::new(),
         }

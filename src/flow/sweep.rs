@@ -56,7 +56,7 @@ impl Kernel for Sweep<'_, Voltages> {
         }
         let solved = sweeper.settle(
             voltage,
-            &mut flow.current[nodes()],
+            &mut flow.current,
             live,
             tolerance * tolerance,
             #[inline(always)]
@@ -83,20 +83,19 @@ impl Kernel for Sweep<'_, Objective<'_>> {
         let nodes = || feeder.nodes.clone();
         let source = zero.pair(&flow.voltage[feeder.root].conj()).scaled(zero.load(objective.import));
         let (voltage, marginal) = (&flow.voltage[nodes()], &mut flow.marginal[nodes()]);
-        let (adjoint, stiffness) = (&mut flow.adjoint[nodes()], &mut flow.stiffness[nodes()]);
+        let (adjoint, stiffness) = (&mut flow.adjoint[nodes()], &mut flow.stiffness[..feeder.nodes.len()]);
         let (demand, blend) = (&flow.demand[nodes()], zero.load(live.blend().bits()));
         if start == Start::Afresh {
             for adjoint in adjoint.iter_mut() {
                 *adjoint = source.pick(blend, zero.pair(adjoint)).phasors();
             }
         }
-        let (sweeper, current) =
-            (Sweeper { links: &grid.links[nodes()], feeder, source, zero }, &mut flow.current[nodes()]);
+        let sweeper = Sweeper { links: &grid.links[nodes()], feeder, source, zero };
         let (tolerance, seeds) =
             (objective.tolerance * objective.tolerance, objective.seeds.map(|seeds| &seeds[nodes()]));
         let solved = sweeper.settle(
             adjoint,
-            current,
+            &mut flow.current,
             live,
             tolerance,
             #[inline(always)]

@@ -12,7 +12,7 @@ use super::{MOST_STEPS, Newton, SLOWEST, length};
 use crate::flow::sparse::Factors;
 use crate::flow::{Flow, Objective, Start};
 use crate::grid::Grid;
-use crate::lanes::{Kernel, Lanes, Mask, Pair, Phasors, Wide};
+use crate::lanes::{Kernel, Lanes, Mask, Pair, Wide};
 
 pub struct Solve<'a> {
     pub newton: &'a Newton,
@@ -77,9 +77,7 @@ impl Solve<'_> {
     #[inline(always)]
     fn find_residual<W: Wide>(&mut self, zero: W) {
         let Self { newton, flow, grid, columns: [residual, _], objective, .. } = self;
-        // The sweep has no use for its stiffnesses between calls.
         let Flow { voltage, marginal, current: powers, stiffness: weights, product, .. } = flow;
-        product.resize(voltage.len(), Phasors::ZERO);
         for root in 0..grid.roots.len() {
             weights[root] = voltage[root].conj() * objective.import;
         }

@@ -74,6 +74,9 @@ impl Newton {
     }
 
     fn with_columns(&self, flow: &mut Flow, work: impl FnOnce(&mut Flow, [&mut [Lanes]; 2]) -> Mask) -> Mask {
+        for scratch in [&mut flow.current, &mut flow.stiffness, &mut flow.product] {
+            scratch.resize(flow.voltage.len(), Phasors::ZERO);
+        }
         let (mut columns, size) = (std::mem::take(&mut flow.columns), 2 * self.feeder.nodes.len());
         columns.iter_mut().for_each(|column| column.resize(size.max(column.len()), Lanes::ZERO));
         let solved = work(flow, columns.each_mut().map(|column| &mut column[..size]));
