@@ -1,5 +1,6 @@
 //! Moves units toward the outputs that their prices call for, each at a pace of its own.
 
+use super::system::Group;
 use super::{Market, System};
 use crate::lanes::{Lanes, Mask};
 use crate::units::Unit;
@@ -48,9 +49,9 @@ impl Damping {
     /// Moves the outputs toward `wanted`, and gives the lanes in which any moved. A feeder whose
     /// units have all settled stays just as it is, so that its load flows needn't be solved again.
     #[inline(always)]
-    pub fn advance(&mut self, market: &mut Market, lanes: Mask) -> Mask {
+    pub fn advance(&mut self, market: &mut Market, groups: &[Group], lanes: Mask) -> Mask {
         let mut moving = Mask::NONE;
-        for group in &market.system.groups {
+        for group in groups {
             let mut furthest = Lanes::ZERO;
             for &unit in &group.units {
                 furthest = furthest.max((self.wanted[unit] - market.output[unit]).abs());

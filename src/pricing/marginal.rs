@@ -31,7 +31,7 @@ impl Marginal {
             set_prices(market, scale, &mut self.damping);
             market.count_round(moving);
             if round < self.most_rounds {
-                moving = self.damping.advance(market, moving);
+                moving = self.damping.advance(market, &market.system.groups, moving);
             }
             if !moving.any() {
                 break;

@@ -53,6 +53,26 @@ fn the_split_by_feeder_equals_the_whole_game() {
     }
 }
 
+// The twin runs each feeder's units with the other feeder left empty. Odd buses are on one feeder, and even on the other.
+#[test]
+fn feeders_settle_as_each_would_alone_and_the_slowest_gives_the_rounds() {
+    let scratch = Scratch::with(&[]);
+    random_network(&scratch, 2, 0.0);
+    let run = |buses: &[usize]| {
+        let keys = |unit: usize| format!("max_mw = 2, cost_a = {}, cost_b = 45", [20, 3][buses[unit] % 2] + unit % 2);
+        let tables = scratch.run(&(units_at(buses, keys) + &policies(&RULES[..2])), &[]);
+        (tables.table("units"), tables.table("system"))
+    };
+    let (both, odd, even) = (run(&[9, 7, 10, 6]), run(&[9, 7]), run(&[10, 6]));
+    for rule in &RULES[..2] {
+        for (unit, alone, twin) in [("u0", &odd, "u0"), ("u1", &odd, "u1"), ("u2", &even, "u0"), ("u3", &even, "u1")] {
+            assert_near(both.0.first(rule, unit, "price"), alone.0.first(rule, twin, "price"), 1e-9);
+        }
+        let [all, slow, quick] = [&both, &odd, &even].map(|(_, system)| system.first(rule, "", "rounds"));
+        assert!(all == slow && slow > quick, "{all} rounds, and {slow} and {quick} alone");
+    }
+}
+
 #[test]
 fn books_balance_twins_are_paid_alike_and_a_unit_at_the_supply_saves_no_loss() {
     for seed in 0..6 {

@@ -42,7 +42,7 @@ impl Rule for AumannShapley {
     const SPREADS_ERROR: bool = true;
 
     fn share_flow_games(&mut self, market: &mut Market, games: &Games) {
-        for (index, &lanes) in games.stale.iter().enumerate().filter(|(_, lanes)| lanes.any()) {
+        for (index, lanes) in games.stale_groups() {
             self.share_feeder(market, games, index, lanes);
         }
     }

@@ -10,9 +10,12 @@ pub mod nucleolus;
 pub mod proportional_nucleolus;
 pub mod shapley;
 
+use std::ops::Range;
+
 use multiversion::multiversion;
 
 use super::damping::{Damping, MOST_ROUNDS};
+use super::system::Group;
 use super::{EMISSION, Event, Failure, HARMONIC, Kind, LOSS, Market, Policy, Settings, System, Tariff};
 use crate::flow::{Start, TOLERANCE};
 use crate::lanes::{Lanes, Mask, Phasors};
@@ -39,7 +42,7 @@ const fn kind(name: &'static str, build: fn(&System, &Settings) -> Box<dyn Polic
 
 /// Shares games among their players, into `market.contribution`.
 trait Rule {
-    /// Whether a small error in a game makes only a small one in its shares.
+    /// Whether shares add up over feeders, and a small error in a game makes only a small one in them.
     const IS_LINEAR: bool = true;
     /// Whether a load flow's error falls on the shares in proportion to their sizes, and not on each alike.
     const SPREADS_ERROR: bool = false;
@@ -53,7 +56,8 @@ trait Rule {
 /// What a rule needs to know of this round.
 struct Games {
     first_round: bool,
-    /// The lanes that are still being played.
+    /// The groups and the lanes that are being played.
+    groups: Range<usize>,
     lanes: Mask,
     /// By unit: where it is a player, and where its output has changed since the last round.
     plays: Vec<Mask>,
@@ -83,6 +87,7 @@ impl<R: Rule + 'static> Incentive<R> {
         let (units, groups) = (system.units.len(), system.groups.len());
         let games = Games {
             first_round: true,
+            groups: 0..groups,
             lanes: Mask::NONE,
             plays: vec![Mask::NONE; units],
             moved: vec![Mask::NONE; units],
@@ -110,39 +115,60 @@ impl<R: Rule> Policy for Incentive<R> {
             self.rule.share_harmonic_game(market, &self.games);
             market.harmonic_saving = Some(market.contribution[HARMONIC].iter().copied().sum());
         }
-        for round in 1..=MOST_ROUNDS {
-            self.games.first_round = round == 1;
-            self.games.moved.copy_from_slice(&self.damping.moved);
-            self.games.solve_changed_feeders::<R>(
-                market,
-                R::IS_LINEAR && round <= MOST_ROUGH_ROUNDS && market.trace.is_none(),
-            );
-            if settings.objectives[LOSS] || settings.objectives[EMISSION] {
-                self.rule.share_flow_games(market, &self.games);
-            }
-            pay(market, &self.games, &mut self.damping);
-            market.count_round(self.games.lanes);
-            if round < MOST_ROUNDS {
-                self.games.lanes = advance(&mut self.damping, market, self.games.lanes & market.live);
-                for (group, &rough) in market.system.groups.iter().zip(&self.games.rough) {
-                    group.units.iter().for_each(|&unit| self.damping.moved[unit] |= rough);
-                    self.games.lanes |= rough & market.live;
-                }
-            }
-            if !self.games.lanes.any() {
-                break;
-            }
+        // Feeders that nothing couples settle one after another, so that each stays in cache for all its rounds.
+        let count = market.system.groups.len();
+        if R::IS_LINEAR && settings.weights.is_none() && market.trace.is_none() && count > 1 {
+            (0..count).for_each(|group| self.play(market, group..group + 1));
+        } else {
+            self.play(market, 0..count);
         }
-        market.note(Event::Unsettled, self.games.lanes);
         if let Some(at_wholesale) = at_wholesale {
             limits::scale_premiums(market, &at_wholesale);
         }
     }
 }
 
+impl<R: Rule> Incentive<R> {
+    /// Plays rounds until these groups' outputs settle. The interval's count of rounds is that of its slowest group.
+    fn play(&mut self, market: &mut Market, groups: Range<usize>) {
+        let (Self { rule, games, damping }, settings) = (self, &market.spec.settings);
+        let (playing, slowest) = (&market.system.groups[groups.clone()], std::mem::take(&mut market.rounds));
+        (games.groups, games.lanes) = (groups.clone(), market.live);
+        for round in 1..=MOST_ROUNDS {
+            games.first_round = round == 1;
+            playing.iter().flat_map(|group| &group.units).for_each(|&unit| games.moved[unit] = damping.moved[unit]);
+            games.solve_changed_feeders::<R>(
+                market,
+                R::IS_LINEAR && round <= MOST_ROUGH_ROUNDS && market.trace.is_none(),
+            );
+            if settings.objectives[LOSS] || settings.objectives[EMISSION] {
+                rule.share_flow_games(market, games);
+            }
+            pay(market, games, damping);
+            market.count_round(games.lanes);
+            if round < MOST_ROUNDS {
+                games.lanes = advance(damping, market, playing, games.lanes & market.live);
+                for (group, &rough) in playing.iter().zip(&games.rough[groups.clone()]) {
+                    group.units.iter().for_each(|&unit| damping.moved[unit] |= rough);
+                    games.lanes |= rough & market.live;
+                }
+            }
+            if !games.lanes.any() {
+                break;
+            }
+        }
+        market.rounds = market.rounds.max(slowest);
+        market.note(Event::Unsettled, games.lanes);
+    }
+}
+
 impl Games {
+    /// Of the groups that are being played, those in which an output has changed, and where.
+    fn stale_groups(&self) -> impl Iterator<Item = (usize, Mask)> {
+        self.groups.clone().map(|index| (index, self.stale[index])).filter(|(_, lanes)| lanes.any())
+    }
+
     fn begin(&mut self, market: &mut Market) {
-        self.lanes = market.live;
         self.last_output.fill(Lanes::ZERO);
         market.contribution.iter_mut().for_each(|shares| shares.fill(Lanes::ZERO));
         for &index in market.system.groups.iter().flat_map(|group| &group.units) {
@@ -162,7 +188,8 @@ impl Games {
     /// Brings the load flow with every player running up to date.
     fn solve_changed_feeders<R: Rule>(&mut self, market: &mut Market, may_be_rough: bool) {
         let system = market.system;
-        for (index, group) in system.groups.iter().enumerate() {
+        for index in self.groups.clone() {
+            let group = &system.groups[index];
             // With no player to credit, solving again would only leave its rounding in the surplus.
             let any = |masks: &[Mask]| group.units.iter().fold(Mask::NONE, |any, &unit| any | masks[unit]);
             let stale = any(&self.moved) & any(&self.plays) & self.lanes & market.live;
@@ -211,8 +238,8 @@ impl Games {
 }
 
 #[multiversion(targets("x86_64+avx2"))]
-fn advance(damping: &mut Damping, market: &mut Market, lanes: Mask) -> Mask {
-    damping.advance(market, lanes)
+fn advance(damping: &mut Damping, market: &mut Market, groups: &[Group], lanes: Mask) -> Mask {
+    damping.advance(market, groups, lanes)
 }
 
 /// By objective: what its positive contributions are multiplied by, as the pot is shared out again by `weights`.
@@ -237,8 +264,8 @@ fn reweighting(market: &Market) -> [Lanes; 3] {
 #[multiversion(targets("x86_64+avx2"))]
 fn pay(market: &mut Market, games: &Games, damping: &mut Damping) {
     let (settings, factors) = (&market.spec.settings, reweighting(market));
-    for (index, unit) in market.system.units.iter().enumerate().filter(|(_, unit)| !unit.is_source()) {
-        let output = market.output[index];
+    for &index in market.system.groups[games.groups.clone()].iter().flat_map(|group| &group.units) {
+        let (unit, output) = (&market.system.units[index], market.output[index]);
         let mut premium = [Lanes::ZERO; 3];
         for objective in (0..3).filter(|&objective| settings.objectives[objective]) {
             let share = market.contribution[objective][index];

@@ -99,8 +99,8 @@ impl Rule for Nucleolus {
         if games.first_round {
             self.fallen_back = [Mask::NONE; 3];
         }
-        for (index, group) in market.system.groups.iter().enumerate() {
-            if group.units.len() <= FEW && games.stale[index].any() {
+        for (index, _) in games.stale_groups() {
+            if market.system.groups[index].units.len() <= FEW {
                 self.coalitions.tabulate(market, games, index);
             }
         }

@@ -20,8 +20,8 @@ struct Shapley {
 
 impl Rule for Shapley {
     fn share_flow_games(&mut self, market: &mut Market, games: &Games) {
-        for (index, group) in market.system.groups.iter().enumerate().filter(|(index, _)| games.stale[*index].any()) {
-            let lanes = games.stale[index];
+        for (index, lanes) in games.stale_groups() {
+            let group = &market.system.groups[index];
             if group.units.len() <= FEW {
                 self.coalitions.tabulate(market, games, index);
                 share_table(market, games, &group.units, &self.coalitions.tables[index], lanes);
