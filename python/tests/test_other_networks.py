@@ -33,11 +33,12 @@ NETWORKS = [
 REFUSED = {"example_multivoltage": "trafo3w", "ieee_european_lv_asymmetric": "asymmetric_load"}
 # Each takes seconds to load, so all of SimBench is tried only on request.
 SIMBENCH = (
-    simbench.collect_all_simbench_codes(scenario=0)
+    simbench.collect_all_simbench_codes()
     if os.environ.get("ALL_SIMBENCH")
-    else ["1-MV-urban--0-sw", "1-LV-rural2--2-no_sw", "1-HV-mixed--1-sw"]
+    else ["1-MV-urban--0-sw", "1-LV-rural2--2-no_sw", "1-HV-mixed--1-sw", "1-EHV-mixed--1-no_sw"]
 )
-# From MATPOWER 8.1's runpf under GNU Octave, to 1e-9, for each of its cases under 700 kB.
+# From MATPOWER 8.1's runpf under GNU Octave, to 1e-9, for each of its cases under 700 kB without DC lines.
+# case16am is by its power summation method, since a branch of 1e-8 ohms stops its Newton short of that tolerance.
 RUNPF = list(csv.DictReader(Path(__file__).with_name("matpower_runpf.csv").read_text().splitlines()))
 
 
@@ -64,7 +65,12 @@ def test_pandapowers_own(command, name):
 def test_simbench(command, code):
     net = simbench.get_simbench_net(code)
     net.pop("profiles")
-    check(command, net)
+    if net.dcline.in_service.any():
+        pp.to_json(net, "net.json")
+        done = command("flow", "net.json")
+        assert done.returncode == 2 and "dcline" in done.stderr
+    else:
+        check(command, net)
 
 
 @pytest.mark.parametrize("changer", ["Ratio", "Symmetrical", "Ideal"])
