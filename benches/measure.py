@@ -89,43 +89,40 @@ def runs(scratch: Path) -> None:
         row(f"Built-in `tpc84`, {samples:,} samples", f"{seconds:.1f} s, {megabytes:.0f} MB")
 
 
+def write_copies(folder: Path, copies: int) -> Path:
+    """A scenario of quarter-hours, on this many copies of kraftringen533."""
+    subprocess.run([BINARY, "init", folder, "--example", "kraftringen533"], check=True, stdout=subprocess.DEVNULL)
+    for table, named in (
+        ("networks/kraftringen533/buses.csv", [0]),
+        ("networks/kraftringen533/branches.csv", [0, 1]),
+        ("units/kraftringen533.csv", [0, 2]),
+    ):
+        header, *rows = (line.split(",") for line in (folder / "data" / table).read_text().splitlines())
+        # Bus 0, the supply, is the one thing that the copies share.
+        copied = (
+            ",".join(f"{cell}/{copy}" if place in named and cell != "0" else cell for place, cell in enumerate(cells))
+            for copy in range(copies)
+            for cells in rows
+        )
+        (folder / "data" / table).write_text("\n".join([",".join(header), *dict.fromkeys(copied)]))
+    lines = (folder / "scenario.toml").read_text()
+    for values in (
+        text.split("]")[0] for key in ("profile", "wholesale", "peak_w_m2") for text in lines.split(f"\n{key} = [")[1:]
+    ):
+        lines = lines.replace(values, ",".join(value for value in values.split(",") if value.strip() for _ in range(4)))
+    (folder / "scenario.toml").write_text(lines)
+    return folder
+
+
 def scale(scratch: Path) -> None:
-    seconds = {}
-    for copies in (1, 20):
-        folder = scratch / f"copies-{copies}"
-        subprocess.run([BINARY, "init", folder, "--example", "kraftringen533"], check=True, stdout=subprocess.DEVNULL)
-        for table, named in (
-            ("networks/kraftringen533/buses.csv", [0]),
-            ("networks/kraftringen533/branches.csv", [0, 1]),
-            ("units/kraftringen533.csv", [0, 2]),
-        ):
-            header, *rows = (line.split(",") for line in (folder / "data" / table).read_text().splitlines())
-            # Bus 0, the supply, is the one thing that the copies share.
-            copied = (
-                ",".join(
-                    f"{cell}/{copy}" if place in named and cell != "0" else cell for place, cell in enumerate(cells)
-                )
-                for copy in range(copies)
-                for cells in rows
-            )
-            (folder / "data" / table).write_text("\n".join([",".join(header), *dict.fromkeys(copied)]))
-        lines = (folder / "scenario.toml").read_text()
-        for values in (
-            text.split("]")[0]
-            for key in ("profile", "wholesale", "peak_w_m2")
-            for text in lines.split(f"\n{key} = [")[1:]
-        ):
-            lines = lines.replace(
-                values, ",".join(value for value in values.split(",") if value.strip() for _ in range(4))
-            )
-        (folder / "scenario.toml").write_text(lines)
-        seconds[copies], megabytes = run(
-            scratch / "out", folder, "--policy aumann-shapley --samples 256 --set day.step_minutes=15"
-        )
-        row(
-            f"`kraftringen533` times {copies}",
-            f"{seconds[copies]:.1f} s ({seconds[copies] / seconds[1]:.1f} times one copy), {megabytes:.0f} MB",
-        )
+    folders = [write_copies(scratch / f"copies-{copies}", copies) for copies in (1, 20)]
+    flags = "--policy aumann-shapley --samples 256 --set day.step_minutes=15"
+    pairs = [[run(scratch / "out", folder, flags) for folder in folders] for _ in range(5)]
+    for name, tries in zip(("One copy", "Twenty copies"), zip(*pairs, strict=True), strict=True):
+        seconds, megabytes = zip(*tries, strict=True)
+        row(f"{name} of `kraftringen533`", f"{statistics.median(seconds):.1f} s, {max(megabytes):.0f} MB")
+    ratios = sorted(twenty[0] / one[0] for one, twenty in pairs)
+    row("Twenty against one", f"{ratios[2]:.1f} times ({ratios[0]:.1f} to {ratios[-1]:.1f})")
 
 
 def drivers(scratch: Path) -> None:
