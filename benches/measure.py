@@ -82,6 +82,9 @@ def runs(scratch: Path) -> None:
         ratios = sorted(own / theirs for own, theirs in pairs)
         spread = f"{ratios[2]:.2f} peer load flows ({ratios[0]:.2f} to {ratios[-1]:.2f})"
         row(f"`{network}`, `{policy}`, per interval", f"{statistics.median(own for own, _ in pairs):.1f} µs: {spread}")
+    meshed = "--policy uniform --threads 1 --set network.path=../../networks/tpc84-meshed"
+    seconds = statistics.median(run(out, case, meshed)[0] for _ in range(5))
+    row("`tpc84` with every tie closed, `uniform`, per interval", f"{1e6 * seconds / (24 * 8192):.1f} µs")
     gains = sorted(run(out, case, "--threads 1")[0] / run(out, case, "--threads 2")[0] for _ in range(5))
     row("Two threads against one", f"{gains[2]:.2f} times ({gains[0]:.2f} to {gains[-1]:.2f})")
     for samples in (1024, 10_000, 100_000):
