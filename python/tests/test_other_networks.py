@@ -56,6 +56,12 @@ def check(command, net):
     assert flow["v_pu"] == pytest.approx({str(bus): v_pu for bus, v_pu in net.res_bus.vm_pu.dropna().items()}, abs=1e-6)
 
 
+def check_refusal(command, net, cause):
+    pp.to_json(net, "net.json")
+    done = command("flow", "net.json")
+    assert done.returncode == 2 and cause in done.stderr
+
+
 @pytest.mark.parametrize("name", NETWORKS)
 def test_pandapowers_own(command, name):
     check(command, getattr(pn, name)())
@@ -66,9 +72,7 @@ def test_simbench(command, code):
     net = simbench.get_simbench_net(code)
     net.pop("profiles")
     if net.dcline.in_service.any():
-        pp.to_json(net, "net.json")
-        done = command("flow", "net.json")
-        assert done.returncode == 2 and "dcline" in done.stderr
+        check_refusal(command, net, "dcline")
     else:
         check(command, net)
 
@@ -119,9 +123,7 @@ def test_an_untyped_second_tap_changer_numpy_settings_and_a_ring_are_as_pandapow
 
 @pytest.mark.parametrize(("name", "cause"), REFUSED.items())
 def test_refusals_name_the_cause(command, name, cause):
-    pp.to_json(getattr(pn, name)(), "net.json")
-    done = command("flow", "net.json")
-    assert done.returncode == 2 and cause in done.stderr
+    check_refusal(command, getattr(pn, name)(), cause)
 
 
 @pytest.mark.parametrize("expected", RUNPF, ids=lambda row: row["case"])
